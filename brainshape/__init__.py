@@ -1,0 +1,1 @@
+"""Map brain shapes between people, build atlases and test group differences."""

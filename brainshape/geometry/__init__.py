@@ -1,0 +1,1 @@
+"""Surfaces, volumes and maps between them, in RAS millimetres."""

@@ -1,0 +1,77 @@
+"""The Laplace-Beltrami operator of a mesh whose geometry is given by edge lengths alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from brainshape.arrays import Floats
+from brainshape.geometry.surface import Surface
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeMetric:
+    """A Riemannian metric on a mesh. Open borders get Neumann conditions."""
+
+    surface: Surface  # only its connectivity is used
+    lengths: Floats  # (n_edges,) in mm, in the order of `Surface.edges`
+
+    @classmethod
+    def of(cls, surface: Surface) -> "EdgeMetric":
+        """The metric that the surface has in space."""
+        return cls(surface, surface.edge_lengths)
+
+    @cached_property
+    def _squares(self) -> Floats:
+        return (self.lengths**2)[self.surface.face_edges]
+
+    @cached_property
+    def _corner_products(self) -> Floats:
+        """(n_faces, 3): twice the dot product of the two sides at each corner."""
+        return self._squares.sum(axis=1, keepdims=True) - 2 * self._squares
+
+    @cached_property
+    def face_areas(self) -> Floats:
+        """(n_faces,) in mm^2; 0 where the triangle inequality fails."""
+        return np.sqrt(np.maximum((self._squares * self._corner_products).sum(axis=1), 0)) / 4
+
+    @cached_property
+    def cotangents(self) -> Floats:
+        """(n_faces, 3): the cotangent of each corner's angle."""
+        return self._corner_products / (4 * self.face_areas[:, None])
+
+    @cached_property
+    def vertex_areas(self) -> Floats:
+        """(n_vertices,): the diagonal of the lumped mass matrix U, in mm^2."""
+        return self.surface.incidence @ self.face_areas / 3
+
+    @cached_property
+    def edge_weights(self) -> Floats:
+        """(n_edges,): half the sum of the cotangents opposite each edge."""
+        return self._sum_on_edges(self.cotangents) / 2
+
+    @cached_property
+    def stiffness(self) -> sparse.csr_array:
+        """The cotangent matrix Q: (n_vertices, n_vertices), positive semi-definite."""
+        count = len(self.surface.points)
+        start, end = self.surface.edges.T
+        weights = self.edge_weights
+        diagonal = np.bincount(start, weights, count) + np.bincount(end, weights, count)
+        own = np.arange(count)
+        return sparse.csr_array(
+            (np.r_[-weights, -weights, diagonal], (np.r_[start, end, own], np.r_[end, start, own]))
+        )
+
+    def log_length_gradient(self, by_edge_weight: Floats, by_vertex_area: Floats) -> Floats:
+        """Chain derivatives by `edge_weights` and `vertex_areas` to the log lengths, (n_edges,)."""
+        by_cotangent = by_edge_weight[self.surface.face_edges] / 2
+        areas = self.face_areas[:, None]
+        by_area = by_vertex_area[self.surface.faces].sum(axis=1, keepdims=True) / 3
+        by_area -= (by_cotangent * self.cotangents).sum(axis=1, keepdims=True) / areas
+        by_square = (by_cotangent.sum(axis=1, keepdims=True) - 2 * by_cotangent) / (4 * areas)
+        by_square += by_area * self.cotangents / 4
+        return self._sum_on_edges(2 * self._squares * by_square)
+
+    def _sum_on_edges(self, per_corner: Floats) -> Floats:
+        return np.bincount(self.surface.face_edges.ravel(), per_corner.ravel(), len(self.lengths))

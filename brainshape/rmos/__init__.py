@@ -1,0 +1,1 @@
+"""Riemannian metric optimisation on surfaces (RMOS)."""

@@ -1,0 +1,85 @@
+"""Settings, each declared once for the command line, the panels and the saved record."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from brainshape.errors import InputError
+
+Value = bool | int | float | str | tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """One setting. Its type is its default's; an empty string or tuple means "not given"."""
+
+    default: Value
+    help: str
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+
+    def checked(self, name: str, value: object) -> Value:
+        """`value` in this setting's type. A tuple may be given as comma-separated text."""
+        if isinstance(self.default, bool):
+            if value in (True, False):
+                return bool(value)
+            expected = "true or false"
+        elif isinstance(self.default, int | float):
+            whole = isinstance(self.default, int)
+            if isinstance(value, numbers.Real):
+                number = float(value)
+                in_range = math.isfinite(number) and self.low <= number <= self.high
+                if in_range and (number.is_integer() or not whole):
+                    return int(number) if whole else number
+            expected = f"a {'whole ' if whole else ''}number {self.range_text}".strip()
+        elif isinstance(self.default, str):
+            text = os.fspath(value) if isinstance(value, os.PathLike) else value
+            if isinstance(text, str) and (not self.choices or text in self.choices):
+                return text
+            expected = f"one of {', '.join(self.choices)}" if self.choices else "text"
+        else:
+            items = value.split(",") if isinstance(value, str) else value
+            if isinstance(items, list | tuple) and all(isinstance(item, str) for item in items):
+                return tuple(item.strip() for item in items if item.strip())
+            expected = "a list of names"
+        raise InputError(f"The setting {name} is {value!r}. Give {expected}.")
+
+    @property
+    def range_text(self) -> str:
+        """The allowed range in words, with the unit; empty if there is neither."""
+        low = f"from {self.low:g}" if math.isfinite(self.low) else ""
+        high = f"to {self.high:g}" if math.isfinite(self.high) else ""
+        return " ".join(word for word in (low, high, self.unit) if word)
+
+
+def setting(default: Value, help: str, **details: Any) -> Any:
+    """A field of a `Settings` dataclass. `details` are the other fields of `Declaration`."""
+    return field(default=default, metadata={"declaration": Declaration(default, help, **details)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Base of all settings. A study's class inherits those of the steps that it runs."""
+
+    def __post_init__(self) -> None:
+        for name, declaration in self.declarations().items():
+            object.__setattr__(self, name, declaration.checked(name, getattr(self, name)))
+
+    @classmethod
+    def declarations(cls) -> dict[str, Declaration]:
+        """Every setting by name."""
+        return {item.name: item.metadata["declaration"] for item in fields(cls)}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """Settings from a mapping that may hold other keys. Missing ones take their default."""
+        return cls(**{name: record[name] for name in cls.declarations() if name in record})
+
+    def record(self) -> dict[str, Value]:
+        """Every value by name, ready for JSON."""
+        return {name: getattr(self, name) for name in self.declarations()}
