@@ -21,7 +21,9 @@ def sphere(count=600, radius=1.0):
 
 def disc(rings=14, radius=1.0):
     """Flat, in the plane z = 0, facing +z."""
-    polar = [(k / rings, 2 * np.pi * j / (6 * k)) for k in range(1, rings + 1) for j in range(6 * k)]
+    polar = [
+        (k / rings, 2 * np.pi * j / (6 * k)) for k in range(1, rings + 1) for j in range(6 * k)
+    ]
     distance, turn = np.array([(0.0, 0.0), *polar]).T
     flat = radius * np.c_[distance * np.cos(turn), distance * np.sin(turn)]
     return Surface(np.c_[flat, np.zeros(len(flat))], Delaunay(flat).simplices)

@@ -1,0 +1,106 @@
+"""Reading a result folder. Nothing in one is run, and nothing outside it is read."""
+
+import json
+import os
+import zipfile
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from brainshape.arrays import Values
+from brainshape.errors import InputError
+
+FORMAT_VERSION = 1
+RECORD = "result.json"
+REPORT = "report.html"
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """The folder's result.json."""
+    path = folder / RECORD
+    if not path.is_file():
+        raise InputError(
+            f"{folder}: there is no {RECORD} here. Choose the output folder of a finished run."
+        )
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        newer = record["format_version"] > FORMAT_VERSION
+        if not newer and not (
+            isinstance(record["kind"], str) and isinstance(record["files"], list)
+        ):
+            raise TypeError
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{path}: this is damaged, or not a BrainShape record. Choose another folder."
+        ) from None
+    if newer:
+        raise InputError(f"{path}: a newer BrainShape wrote this result. Upgrade to open it.")
+    return record
+
+
+def file_inside(folder: Path, name: str) -> Path:
+    """The path of a stored file, refused if a name or a link leads out of the folder."""
+    path = folder / name
+    if not path.resolve().is_relative_to(folder.resolve()):
+        raise InputError(f"{folder}: {name} lies outside the result. Make the result again.")
+    return path
+
+
+def read_arrays(path: Path) -> dict[str, Values]:
+    """Every array of an .npz file."""
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            return dict(stored)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: it cannot be read ({error}). Make the result again.") from None
+
+
+class Result:
+    """A finished study's folder. Each study's subclass reads its files when they are asked for."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self.record = read_record(self.folder)
+        if self.record["kind"] != self.kind:
+            raise InputError(
+                f"{folder}: this is a {self.record['kind']} result. Choose a {self.kind} one."
+            )
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self.folder)!r})"
+
+    def file(self, name: str) -> Path:
+        """The path of a file of this result, given with forward slashes."""
+        return file_inside(self.folder, name)
+
+    def has(self, name: str) -> bool:
+        """Whether the study wrote this file."""
+        return name in self._files
+
+    @cached_property
+    def _files(self) -> frozenset[str]:
+        return frozenset(self.record["files"])
+
+    @property
+    def report(self) -> Path:
+        """The HTML report."""
+        return self.file(REPORT)
+
+    @property
+    def repairs(self) -> list[str]:
+        """What was changed in the inputs."""
+        return self.record["repairs"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What may make the result differ from what was expected."""
+        return self.record["warnings"]
+
+    @property
+    def failed(self) -> dict[str, str]:
+        """Why each failed subject failed, by id."""
+        return self.record["failed"]

@@ -1,0 +1,28 @@
+"""How a study is run. Nothing here changes its result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from brainshape.errors import InputError
+from brainshape.jobs.executor import Executor
+from brainshape.jobs.local import LocalWorkers, available_cores
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """Where a study's tasks run, and who hears of its progress.
+
+    `workers` is the number of processes, 0 for one a core. `progress` is called with the fraction
+    done and a message (empty when unchanged), and may raise `Cancelled` to stop the study.
+    """
+
+    workers: int = 0
+    progress: Callable[[float, str], None] | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers < 0:
+            raise InputError(f"{self.workers} workers were asked for. Give 0 (all cores) or more.")
+
+    def executor(self) -> Executor:
+        """A new executor, which the caller closes."""
+        return LocalWorkers(self.workers or available_cores())

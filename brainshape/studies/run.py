@@ -1,0 +1,152 @@
+"""One run of a study: its output folder, workers, notes, failures and record."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from brainshape.errors import InputError
+from brainshape.io.provenance import describe_input, package_versions
+from brainshape.io.results import FORMAT_VERSION, REPORT
+from brainshape.io.staging import Staging, write_json
+from brainshape.jobs.executor import Failure, one_blas_thread
+from brainshape.jobs.job import Job
+from brainshape.notes import Notes
+from brainshape.progress import Progress
+from brainshape.settings import Settings
+
+
+class Run:
+    """The context in which a study writes its result.
+
+    The study writes into `folder`, under the top-level names in `writes`, and ends with `finish`.
+    A refusal leaves nothing behind. Any other stop keeps the finished tasks, and the next run with
+    the same inputs and settings goes on from them.
+    """
+
+    def __init__(
+        self,
+        kind: str,
+        output: str | os.PathLike[str],
+        settings: Settings,
+        job: Job | None,
+        *,
+        inputs: Iterable[str | os.PathLike[str]],
+        writes: Collection[str],
+        notes: Notes | None = None,
+    ) -> None:
+        self._job = job or Job()
+        self._output = Path(output)
+        self._inputs = list(dict.fromkeys(Path(path) for path in inputs))
+        self._writes = (*writes, REPORT)
+        self._finished = False
+        self._origin = {
+            "format_version": FORMAT_VERSION,
+            "kind": kind,
+            "settings": settings.record(),
+            "seed": getattr(settings, "seed", None),
+            "versions": package_versions(),
+        }
+        self.progress = Progress(self._job.progress)
+        self.notes = notes or Notes()
+        self.failed: dict[str, str] = {}
+
+    def __enter__(self) -> Self:
+        self._staging = Staging(self._output)
+        self.folder, self.scratch = self._staging.files, self._staging.scratch
+        with ExitStack() as stack:
+            stack.push(self._release_folder)
+            self._staging.claim(str(self._origin["kind"]), self._writes, self._inputs)
+            self._origin["inputs"] = [describe_input(path, self._output) for path in self._inputs]
+            self._staging.begin(_digest(self._origin))
+            stack.enter_context(one_blas_thread())
+            self._executor = self._job.executor()
+            stack.callback(self._executor.close)
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._cleanup.__exit__(*exception)
+
+    def _release_folder(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        self._staging.close(keep=not (self._finished or isinstance(error, InputError)))
+
+    def map(
+        self,
+        stage: str,
+        function: Callable[..., Any],
+        tasks: Mapping[str, tuple[Any, ...]],
+        progress: Progress,
+    ) -> dict[str, Any]:
+        """Call ``function(*arguments, notes=notes)`` for each named task, on the workers.
+
+        A task writes what is large to its own files in `folder` or `scratch`, and returns something
+        that JSON holds. Returns those values in the order of `tasks`; a task that failed is left
+        out, and entered in `failed`. `stage` is shown as progress, and is unique within the run.
+        """
+        kept = {
+            name: self.scratch / f"{_digest([stage, name, self._lost()])}.json" for name in tasks
+        }
+        todo = [name for name in tasks if not kept[name].exists()]
+        calls = [partial(_with_notes, function, tasks[name]) for name in todo]
+        done, failures = len(tasks) - len(todo), {}
+
+        def report() -> None:
+            progress(done / max(len(tasks), 1), f"{stage}: {done} of {len(tasks)}")
+
+        for index, outcome in self._executor.run(calls, report):
+            if not isinstance(outcome, Failure):
+                write_json(kept[todo[index]], outcome)
+            elif outcome.fatal:
+                raise OSError(outcome.message)
+            else:
+                failures[todo[index]] = outcome.message
+            done += 1
+        report()
+        values = {}
+        for name in tasks:
+            if name in failures:
+                self.failed[name] = failures[name]
+            else:
+                outcome = json.loads(kept[name].read_text(encoding="utf-8"))
+                self.notes.extend(Notes(**outcome["notes"]))
+                values[name] = outcome["value"]
+        return values
+
+    def _lost(self) -> list[str]:
+        """Later stages depend on who came through the earlier ones, which a rerun may change."""
+        return sorted(self.failed)
+
+    def require(self, subjects: Collection[str], least: int) -> None:
+        """Refuse to go on with fewer than `least` subjects, saying why the others failed."""
+        if len(subjects) < least:
+            causes = [f" {name}: {cause}" for name, cause in self.failed.items()]
+            raise InputError(
+                f"{self._inputs[0]}: this study needs at least {least} usable subjects, and has "
+                f"{len(subjects)}.{''.join(causes[:3]) or ' Add subjects to the cohort.'}"
+            )
+
+    def record(self, **details: Any) -> dict[str, Any]:
+        """What result.json will hold, with the study's own `details`."""
+        return {**self._origin, **asdict(self.notes), "failed": self.failed, **details}
+
+    def finish(self, **details: Any) -> Path:
+        """Publish the result and return its folder. `details` include its `convergence`."""
+        self.progress(1.0, "Done")
+        self._staging.publish(self.record(**details))
+        self._finished = True
+        return self._output
+
+
+def _with_notes(function: Callable[..., Any], arguments: tuple[Any, ...]) -> dict[str, Any]:
+    notes = Notes()
+    return {"value": function(*arguments, notes=notes), "notes": asdict(notes)}
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
