@@ -1,0 +1,94 @@
+"""A mask as a smooth field, on a grid that suits the structure's size."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from brainshape.arrays import Floats, Mask
+from brainshape.geometry.volume import Volume
+
+_BORDER_NODES = 5000  # the grid has about this many nodes on the structure's border
+_FINEST = 3  # nodes to a voxel at most, along the voxel's shortest side
+_BLUR = 1.0  # standard deviation, in voxels
+_MARGIN = 4  # voxels round the structure
+_THIN_LEVEL = 0.15  # the field is raised to this in thin parts
+
+
+def cropped(volume: Volume) -> Volume:
+    """The box round the non-zero voxels, with its axes in the order and sense nearest to RAS.
+
+    However a file stores its voxels, the result is the same.
+    """
+    used = volume.values != 0
+    spans = [np.flatnonzero(used.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    low, high = np.array([(span[0], span[-1]) for span in spans]).T
+    values = volume.values[tuple(map(slice, low, high + 1))]
+    cosines = volume.affine[:3, :3] / volume.spacing
+    order, free = np.zeros(3, int), np.abs(cosines)
+    for _ in range(3):
+        world, axis = np.unravel_index(free.argmax(), free.shape)
+        order[world], free[world], free[:, axis] = axis, -1, -1
+    backward = cosines[np.argsort(order), np.arange(3)] < 0
+    affine = np.eye(4)
+    affine[:3, :3] = (volume.affine[:3, :3] * np.where(backward, -1, 1))[:, order]
+    affine[:3, 3] = volume.to_ras(np.where(backward, high, low))
+    values = np.flip(values, tuple(np.flatnonzero(backward))).transpose(order)
+    return Volume(np.ascontiguousarray(values), affine)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Near-cubic cells made by splitting or merging whole voxels, with a margin all round."""
+
+    voxels: Volume
+    split: tuple[int, ...]  # cells to a voxel, along each axis
+    merge: tuple[int, ...]  # voxels to a cell
+
+    @classmethod
+    def for_mask(cls, mask: Volume, vertices: int) -> Self:
+        """A grid fine enough for a surface of that many vertices."""
+        padded, spacing = np.pad(mask.values, 1), mask.spacing
+        sides = [np.count_nonzero(np.diff(padded, axis=axis)) for axis in range(3)]
+        area = sides @ (mask.voxel_volume / spacing) / 1.5  # a staircase has 1.5 times the area
+        size = max(np.sqrt(area / _BORDER_NODES), spacing.min() / _FINEST)
+        size = min(size, max(np.sqrt(area / (4 * vertices)), spacing.min()))
+        split, merge = np.maximum([np.rint(spacing / size), np.floor(size / spacing + 0.3)], 1)
+        return cls(mask, tuple(map(int, split)), tuple(map(int, merge)))
+
+    def sample(self, mask: Mask) -> Floats:
+        """The share of each cell that a mask on the voxels covers."""
+        cells = mask.astype(np.float32)
+        for axis, (split, merge) in enumerate(zip(self.split, self.merge, strict=True)):
+            cells = np.add.reduceat(cells, np.arange(0, cells.shape[axis], merge), axis) / merge
+            cells = np.repeat(cells, split, axis)
+        return np.pad(cells, [(_MARGIN * split,) * 2 for split in self.split])
+
+    def placed(self, values: Floats | Mask) -> Volume:
+        """Values on the cells, placed in RAS."""
+        scale = np.divide(self.merge, self.split)
+        to_voxels = np.diag([*scale, 1])
+        to_voxels[:3, 3] = (scale - 1) / 2 - _MARGIN * np.array(self.merge)
+        return Volume(values, self.voxels.affine @ to_voxels)
+
+    def field(self, occupancy: Floats) -> Floats:
+        """Positive inside. Blurring twice and extrapolating back cancels a blur's shrinkage."""
+        width = _BLUR * np.array(self.split)
+        once = ndimage.gaussian_filter(occupancy, width, mode="constant", truncate=3)
+        return 2 * once - ndimage.gaussian_filter(once, width, mode="constant", truncate=3) - 0.5
+
+    def with_thin_parts(self, occupancy: Floats) -> Floats:
+        """The occupancy, raised in tails and sheets that smoothing would wipe out."""
+        field = self.field(occupancy)
+        voxel = 2 * np.array(self.split) + 1
+        lost = (occupancy >= min(0.5, occupancy.max())) & (field <= 0)
+        far = lost & ~ndimage.maximum_filter(field > 0, voxel)
+        if not far.any():
+            return occupancy
+        thin = lost & ndimage.maximum_filter(far, voxel)
+        raised = occupancy.copy()
+        for _ in range(4):
+            raised[thin] += 2 * np.maximum(_THIN_LEVEL - field[thin], 0)
+            field = self.field(raised)
+        return raised

@@ -1,0 +1,163 @@
+"""Remesh a surface to an exact number of vertices, keeping its topology."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.errors import InputError
+from brainshape.geometry.edge_edits import Edges, collapse, dot, flip, split
+from brainshape.geometry.projection import Projection, unit
+from brainshape.geometry.surface import Surface
+from brainshape.progress import SILENT, Progress
+
+_TURN = 1.1  # radians that the surface may turn along an edge before edges are shortened
+_SHORTEST = 0.3  # of the length of edges in flat places
+_GRADING = 1.3  # the greatest ratio of wanted lengths at neighbouring vertices
+_LONG, _SHORT = 1.4, 0.65  # of the wanted length: edges beyond these are split or collapsed
+_ROUNDS = 8
+_SETTLING_ROUNDS = 4
+
+
+def remesh(surface: Surface, vertices: int, progress: Progress = SILENT) -> Surface:
+    """An oriented manifold, closed or open, with exactly `vertices` vertices and no arrays.
+
+    Triangles are near equilateral and of one size, but smaller in thin or sharply bent parts.
+    They straddle the input, so that its bulges do not shrink. An open border stays in place.
+    """
+    length = np.sqrt(surface.area / vertices / np.sin(np.pi / 3))
+    work = _Remesher(surface, length)
+    while len(work.mesh.points) != vertices:
+        now = len(work.mesh.points)
+        progress(0.5 * min(now / vertices, vertices / now))
+        work.resize(int(np.clip(vertices, now // 2, now * 2)))
+        if len(work.mesh.points) <= 6 * vertices:
+            work.flip_to_widen_angles()
+            work.relax()
+    for done in range(_ROUNDS):
+        progress(0.5 + 0.4 * done / _ROUNDS)
+        work.even_lengths()
+        work.resize(vertices)
+        work.flip_to_even_valences()
+        work.relax()
+    for _ in range(_SETTLING_ROUNDS):
+        progress(0.9)
+        work.flip_to_widen_angles()
+        work.relax()
+    return work.straddling()
+
+
+class _Remesher:
+    """A mesh being improved, step by step, on a fixed surface."""
+
+    def __init__(self, surface: Surface, length: float) -> None:
+        self.target = Projection(surface, length / 2)
+        self.wanted = np.clip(_TURN / (self.target.curvatures * length + 1e-9), _SHORTEST, 1)
+        self.edges = Edges.of(Surface(surface.points, surface.faces, {"size": self.wanted}))
+
+    @property
+    def mesh(self) -> Surface:
+        return self.edges.surface
+
+    def _relative_lengths(self) -> Floats:
+        size = self.mesh.arrays["size"]
+        lengths = self.edges.lengths / (size[self.edges.start] + size[self.edges.end])
+        return lengths / lengths.mean()
+
+    def resize(self, count: int) -> None:
+        """Split the longest edges or collapse the shortest until there are `count` vertices."""
+        share = 0.4
+        while excess := len(self.mesh.points) - count:
+            order = np.argsort(np.sign(excess) * self._relative_lengths(), kind="stable")
+            order = order[: int(min(share * len(order), share * 8 * abs(excess))) + 1]
+            if excess < 0:
+                self.edges = Edges.of(split(self.edges, order, -excess))
+                continue
+            tries = [order] if share < 1 else np.argsort(self.edges.lengths)[:, None]
+            for wanted in tries:
+                smaller = collapse(self.edges, wanted, excess)
+                if len(smaller.points) < len(self.mesh.points):
+                    self.edges, share = Edges.of(smaller), 0.4
+                    break
+            else:
+                if share >= 1:
+                    raise InputError(
+                        f"The surface has too many pieces, holes or handles for {count} vertices. "
+                        "Ask for more vertices."
+                    )
+                share *= 2
+
+    def even_lengths(self) -> None:
+        """Split the edges that are far too long and collapse those far too short."""
+        lengths = self._relative_lengths()
+        order = np.argsort(-lengths, kind="stable")
+        self.edges = Edges.of(split(self.edges, order[lengths[order] > _LONG], len(order)))
+        lengths = self._relative_lengths()
+        order = np.argsort(lengths, kind="stable")
+        self.edges = Edges.of(collapse(self.edges, order[lengths[order] < _SHORT], len(order)))
+
+    def flip_to_even_valences(self) -> None:
+        """Bring vertices nearer to six neighbours, or four on a border."""
+        for _ in range(2):
+            edges = self.edges
+            extra = edges.valences - np.where(edges.on_border, 4, 6)
+            gain = extra[edges.start] + extra[edges.end] - 2
+            self._flip(gain - extra[edges.left_tip] - extra[edges.right_tip])
+
+    def flip_to_widen_angles(self) -> None:
+        """Flip the edges whose opposite angles sum to more than half a turn."""
+        for _ in range(2):
+            edges, points = self.edges, self.mesh.points
+            start, end = points[edges.start], points[edges.end]
+            tips = points[edges.left_tip], points[edges.right_tip]
+            self._flip(-sum(dot(unit(start - tip), unit(end - tip)) for tip in tips) - 1e-6)
+
+    def _flip(self, gain: Floats) -> None:
+        """Flip where there is a gain, unless that folds the surface more sharply."""
+        edges = self.edges
+        wanted = np.flatnonzero(gain > 0)
+        corners = edges.start, edges.end, edges.left_tip, edges.right_tip
+        a, b, c, d = (self.mesh.points[corner[wanted]] for corner in corners)
+        before = dot(unit(np.cross(b - a, c - a)), unit(np.cross(d - a, b - a)))
+        after = dot(unit(np.cross(d - a, c - a)), unit(np.cross(c - b, d - b)))
+        wanted = wanted[after > np.minimum(before, 0.5)]
+        if len(wanted):
+            self.edges = Edges.of(flip(edges, wanted[np.argsort(-gain[wanted], kind="stable")]))
+
+    def relax(self) -> None:
+        """Slide each vertex towards the middle of its faces, then back onto the surface."""
+        mesh, edges = self.mesh, self.edges
+        incidence, faces, points = mesh.incidence, mesh.faces, mesh.points
+        density = mesh.arrays["size"][faces].mean(axis=1) ** -3
+        for _ in range(2):
+            a, b, c = (points.take(corner, 0) for corner in faces.T)
+            areas = np.cross(b - a, c - a)
+            weights = np.sqrt(dot(areas, areas)) * density + 1e-30
+            sums = incidence @ np.c_[areas, (a + b + c) / 3 * weights[:, None], weights]
+            normals, move = unit(sums[:, :3]), sums[:, 3:6] / sums[:, 6:] - points
+            move[edges.on_border] = 0
+            points = points + 1.3 * (move - normals * dot(move, normals)[:, None])
+        nearest = self.target.nearest(points, normals)
+        heights = self.target.heights(points, normals, nearest)
+        points -= heights[:, None] * self.target.normals[nearest]
+        if edges.on_border.any():
+            start, end = edges.start[edges.is_border], edges.end[edges.is_border]
+            middles = (points[start] + points[end]) / 4
+            points[start] = middles
+            points[end] += middles
+            points[start] = self.target.onto_border(points[start])
+        size = (self.wanted[nearest] + mesh.arrays["size"]) / 2
+        for _ in range(2):
+            np.minimum.at(size, edges.start, _GRADING * size[edges.end])
+            np.minimum.at(size, edges.end, _GRADING * size[edges.start])
+        self.edges = replace(edges, surface=Surface(points, faces, {"size": size}))
+
+    def straddling(self) -> Surface:
+        """The mesh with its vertices lifted by as much as its flat faces sag."""
+        mesh = self.mesh
+        centres, normals = mesh.points[mesh.faces].mean(axis=1), unit(mesh.area_vectors)
+        heights = self.target.heights(centres, normals, self.target.nearest(centres, normals))
+        sag = mesh.incidence @ (heights * mesh.face_areas) / (3 * mesh.vertex_areas)
+        sag[self.edges.on_border] = 0
+        # A flat face's mean distance from a curved surface is three quarters of that at its centre.
+        return Surface(mesh.points - 0.75 * sag[:, None] * mesh.vertex_normals, mesh.faces)

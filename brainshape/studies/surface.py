@@ -1,0 +1,145 @@
+"""From a label volume to a smooth genus-0 surface with the features that guide mapping."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.errors import InputError
+from brainshape.geometry.context import neighbour_context
+from brainshape.geometry.contour import contour
+from brainshape.geometry.crossings import untangled
+from brainshape.geometry.curvature import mean_curvature
+from brainshape.geometry.occupancy import cropped
+from brainshape.geometry.parts import Parts, Striatum
+from brainshape.geometry.remesh import remesh
+from brainshape.geometry.solid import solid_from_mask
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.volume import LabelVolume, Volume
+from brainshape.notes import Notes
+from brainshape.progress import SILENT, Progress
+from brainshape.settings import Settings, setting
+
+_SIDES = ("left-", "right-")
+_NUCLEI = ("caudate", "putamen", "accumbens")
+_VOLUME_TOLERANCE = 0.05
+_WIDE_GAP = 0.25  # times the cube root of the volume: 5 mm for a striatum
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceSettings(Settings):
+    """How a surface is made from labels."""
+
+    structure: str = setting("left-striatum", "The structure's name, or several joined by +.")
+    vertices: int = setting(1000, "The number of vertices.", low=100, high=200_000)
+    neighbours: tuple[str, ...] = setting(
+        ("ventricle", "insula", "pallidum"),
+        "Structures whose distance guides mapping. A name with no side takes the structure's.",
+    )
+    label_table: str = setting("", "A table of label numbers and names, for another numbering.")
+
+
+def reconstruct_surface(
+    labels: LabelVolume,
+    settings: SurfaceSettings | None = None,
+    notes: Notes | None = None,
+    progress: Progress = SILENT,
+) -> Surface:
+    """One closed, outward, genus-0 surface round a structure, in RAS millimetres.
+
+    Its arrays are `part` (0 caudate, 1 putamen, 2 accumbens, or the place of each name joined by
+    +), `mean_curvature` in 1/mm, and `anc_<neighbour>` from 0 to 1 for each neighbour present.
+    """
+    settings, notes = settings or SurfaceSettings(), notes or Notes()
+    subject = f"{labels.name}: {settings.structure}"
+    progress(0, f"Repairing {settings.structure}")
+    mask, parts = _parts(labels, settings.structure, notes)
+    solid = solid_from_mask(
+        mask,
+        settings.vertices,
+        parts,
+        lambda text: notes.repair(f"{subject}: {text}."),
+        progress.part(0.05, 0.3),
+    )
+    progress(0.3, f"Meshing {settings.structure}")
+    surface = remesh(contour(solid.field), settings.vertices, progress.part(0.3, 0.9))
+    surface, clean = untangled(_with_volume(surface, solid.volume))
+
+    if not (clean and surface.is_closed and surface.euler_number == 2 and not surface.pieces.any()):
+        raise InputError(
+            f"{subject} is too thin or intricate for a clean surface of {settings.vertices} "
+            "vertices. Ask for more vertices, or check the labels."
+        )
+    if abs(surface.volume / parts.volume - 1) > _VOLUME_TOLERANCE:
+        notes.warn(
+            f"{subject}: the surface encloses {surface.volume:.0f} mm^3 but the labels cover "
+            f"{parts.volume:.0f} mm^3. Check the labels."
+        )
+    if solid.widest_gap > _WIDE_GAP * parts.volume ** (1 / 3):
+        notes.warn(f"{subject}: its pieces lie {solid.widest_gap:.1f} mm apart. Check the labels.")
+
+    progress(0.9, "Measuring features")
+    arrays = {
+        "part": parts.at(surface.points).astype(np.int32),
+        "mean_curvature": mean_curvature(surface),
+        **_contexts(surface, labels, settings, notes),
+    }
+    progress(1)
+    return surface.with_arrays(arrays)
+
+
+def _side(name: str) -> str:
+    return next((side for side in _SIDES if name.startswith(side)), "")
+
+
+def _names(structure: str) -> list[str]:
+    return [name.strip() for name in structure.split("+")]
+
+
+def _parts(labels: LabelVolume, structure: str, notes: Notes) -> tuple[Volume, Parts]:
+    """The structure's mask, cropped, and its parts."""
+    names, side = _names(structure), _side(structure)
+    nuclei = [side + nucleus for nucleus in _NUCLEI]
+    if names == [f"{side}striatum"] and any(name in labels.structures for name in nuclei):
+        names = nuclei
+        if not labels.has(nuclei[2]):
+            names = nuclei[:2]
+            notes.warn(
+                f"{labels.name}: no voxel is labelled {nuclei[2]}, so the striatum is made of the "
+                "caudate and putamen alone."
+            )
+    numbers = np.zeros_like(labels.values, np.min_scalar_type(len(names)))
+    for number, name in reversed(list(enumerate(names, 1))):
+        numbers[labels.mask(name)] = number
+    box = cropped(Volume(numbers, labels.affine))
+    mask = box.values > 0
+    kind = Striatum if names in (nuclei, nuclei[:2]) else Parts
+    points, volume = box.to_ras(np.argwhere(mask)), mask.sum() * box.voxel_volume
+    return Volume(mask, box.affine), kind(tuple(names), points, box.values[mask] - 1, volume)
+
+
+def _with_volume(surface: Surface, volume: float) -> Surface:
+    """Moved along its normals until it encloses `volume`; least in thin parts' small triangles."""
+    for _ in range(3):
+        weights = surface.vertex_areas
+        step = (volume - surface.volume) / (weights @ weights) * weights
+        surface = surface.with_points(surface.points + step[:, None] * surface.vertex_normals)
+    return surface
+
+
+def _contexts(
+    surface: Surface, labels: LabelVolume, settings: SurfaceSettings, notes: Notes
+) -> dict[str, Floats]:
+    arrays = {}
+    for neighbour in settings.neighbours:
+        sided = _side(settings.structure) + neighbour
+        name = sided if sided in labels.structures else neighbour
+        if labels.has(name):
+            mask = cropped(Volume(labels.mask(name), labels.affine))
+            arrays[f"anc_{neighbour}"] = neighbour_context(surface.points, mask)
+        else:
+            notes.warn(
+                f"{labels.name}: no voxel is labelled {neighbour if _side(neighbour) else sided}, "
+                f"so the feature anc_{neighbour} is left out."
+            )
+    return arrays
