@@ -45,7 +45,7 @@ def tangled_faces(surface: Surface) -> Mask:
 
 
 def untangled(surface: Surface) -> tuple[Surface, bool]:
-    """The surface, smoothed round its tangled faces until there are none, and whether that worked."""
+    """The surface, smoothed round tangled faces until there are none, and whether that worked."""
     for done in range(_ROUNDS):
         tangled = tangled_faces(surface)
         if not tangled.any():

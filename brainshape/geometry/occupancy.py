@@ -11,7 +11,7 @@ from brainshape.geometry.volume import Volume
 
 _BORDER_NODES = 5000  # the grid has about this many nodes on the structure's border
 _FINEST = 3  # nodes to a voxel at most, along the voxel's shortest side
-_BLUR = 1.0  # standard deviation, in voxels
+_BLUR = 1.3  # standard deviation in cells; one voxel if that is more
 _MARGIN = 4  # voxels round the structure
 _THIN_LEVEL = 0.15  # the field is raised to this in thin parts
 
@@ -74,7 +74,7 @@ class Grid:
 
     def field(self, occupancy: Floats) -> Floats:
         """Positive inside. Blurring twice and extrapolating back cancels a blur's shrinkage."""
-        width = _BLUR * np.array(self.split)
+        width = np.maximum(_BLUR, self.split)
         once = ndimage.gaussian_filter(occupancy, width, mode="constant", truncate=3)
         return 2 * once - ndimage.gaussian_filter(once, width, mode="constant", truncate=3) - 0.5
 

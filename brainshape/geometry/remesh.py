@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
@@ -125,18 +126,17 @@ class _Remesher:
             self.edges = Edges.of(flip(edges, wanted[np.argsort(-gain[wanted], kind="stable")]))
 
     def relax(self) -> None:
-        """Slide each vertex towards the middle of its faces, then back onto the surface."""
+        """Slide each vertex towards the middle of its neighbours, then back onto the surface."""
         mesh, edges = self.mesh, self.edges
-        incidence, faces, points = mesh.incidence, mesh.faces, mesh.points
-        density = mesh.arrays["size"][faces].mean(axis=1) ** -3
+        faces, points, size = mesh.faces, mesh.points, mesh.arrays["size"]
+        own, other = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]
+        springs = 1 / (size[own] + size[other])
+        average = sparse.csr_array((springs / np.bincount(own, springs)[own], (own, other)))
+        normals = mesh.vertex_normals
         for _ in range(2):
-            a, b, c = (points.take(corner, 0) for corner in faces.T)
-            areas = np.cross(b - a, c - a)
-            weights = np.sqrt(dot(areas, areas)) * density + 1e-30
-            sums = incidence @ np.c_[areas, (a + b + c) / 3 * weights[:, None], weights]
-            normals, move = unit(sums[:, :3]), sums[:, 3:6] / sums[:, 6:] - points
+            move = average @ points - points
             move[edges.on_border] = 0
-            points = points + 1.3 * (move - normals * dot(move, normals)[:, None])
+            points = points + 0.7 * (move - normals * dot(move, normals)[:, None])
         nearest = self.target.nearest(points, normals)
         heights = self.target.heights(points, normals, nearest)
         points -= heights[:, None] * self.target.normals[nearest]
@@ -146,7 +146,7 @@ class _Remesher:
             points[start] = middles
             points[end] += middles
             points[start] = self.target.onto_border(points[start])
-        size = (self.wanted[nearest] + mesh.arrays["size"]) / 2
+        size = (self.wanted[nearest] + size) / 2
         for _ in range(2):
             np.minimum.at(size, edges.start, _GRADING * size[edges.end])
             np.minimum.at(size, edges.end, _GRADING * size[edges.start])
