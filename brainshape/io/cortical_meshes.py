@@ -1,0 +1,124 @@
+"""GIFTI and FreeSurfer surfaces, in scanner RAS."""
+
+import math
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.errors import InputError
+from brainshape.geometry.surface import Surface
+from brainshape.io.limits import MAX_BYTES, check_limit, check_mesh
+from brainshape.io.nifti import tkras_to_scanner
+from brainshape.io.reading import unzipped
+from brainshape.notes import Notes
+
+FREESURFER_MAGIC = b"\xff\xff\xfe"
+_TKRAS_AXES = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])  # the voxel axes, as columns
+_IN_SCANNER_RAS = np.array([2, 1], ">i4").tobytes()  # FreeSurfer's useRealRAS tag, set
+_UNKNOWN, _SCANNER = 0, 1  # NIfTI's codes for spaces
+
+
+def read_freesurfer(path: Path, notes: Notes) -> Surface:
+    """A triangle file such as lh.white. Spheres are not places in the head, and stay as stored."""
+    content = path.read_bytes()
+    start = content.index(b"\n", 3) + 1
+    start = content.index(b"\n", start) + 1
+    vertices, faces = np.frombuffer(content, ">i4", 2, start).tolist()
+    check_mesh(path, vertices, faces)
+    points = np.frombuffer(content, ">f4", 3 * vertices, start + 8)
+    corners = np.frombuffer(content, ">i4", 3 * faces, start + 8 + points.nbytes)
+    surface = Surface(points.reshape(-1, 3), corners.reshape(-1, 3))
+    footer = content[start + 8 + points.nbytes + corners.nbytes :]
+    if footer.startswith(_IN_SCANNER_RAS) or "sphere" in path.name.lower():
+        return surface
+    affine = _footer_affine(footer.decode("latin-1"))
+    if affine is None:
+        volumes = (path.parent.parent / "mri" / f"{n}.mgz" for n in ("orig", "T1", "aseg"))
+        if not (volume := next((file for file in volumes if file.is_file()), None)):
+            notes.warn(f"{path}: the file does not say where its volume lay; it stays in tkRAS.")
+            return surface
+        affine = tkras_to_scanner(volume)
+    return _moved(surface, affine)
+
+
+def write_freesurfer(surface: Surface, path: Path) -> None:
+    """In single precision, flagged as scanner RAS. The format keeps no arrays."""
+    counts = np.array([len(surface.points), len(surface.faces)], ">i4")
+    blocks = (counts, surface.points.astype(">f4"), surface.faces.astype(">i4"))
+    body = b"".join(block.tobytes() for block in blocks)
+    stamp = b"created by BrainShape SPACE=RAS\n\n"
+    path.write_bytes(FREESURFER_MAGIC + stamp + body + _IN_SCANNER_RAS)
+
+
+def _footer_affine(footer: str) -> Floats | None:
+    if not re.search(r"valid = [^0]", footer):
+        return None
+    x, y, z, centre = (
+        np.array(re.findall(rf"{key}ras *= *(\S+) +(\S+) +(\S+)\s", footer)[0], float)
+        for key in "xyzc"
+    )
+    affine = np.eye(4)
+    affine[:3, :3], affine[:3, 3] = np.c_[x, y, z] @ _TKRAS_AXES.T, centre
+    return affine
+
+
+def _moved(surface: Surface, affine: Floats) -> Surface:
+    faces = surface.faces if np.linalg.det(affine) > 0 else surface.faces[:, ::-1]
+    return Surface(surface.points @ affine[:3, :3].T + affine[:3, 3], faces, surface.arrays)
+
+
+def read_gifti(path: Path, notes: Notes) -> Surface:
+    """A GIFTI surface, gzipped or not, with any further arrays that fit its vertices."""
+    from nibabel.gifti import GiftiImage
+
+    content = unzipped(path)
+    claimed = sum(
+        math.prod(int(size) for size in re.findall(rb"Dim\d\s*=\s*[\"'](-?\d+)", tag))
+        for tag in re.findall(rb"<DataArray[^>]*>", content)
+    )
+    check_limit(path, 4 * claimed, MAX_BYTES, "bytes")
+    if re.search(rb"Encoding\s*=\s*.ExternalFileBinary", content):
+        raise InputError(f"{path}: the data are in another file. Save it as a single GIFTI file.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        image = GiftiImage.from_bytes(content)
+    points, faces = (image.get_arrays_from_intent(kind) for kind in ("pointset", "triangle"))
+    if not points or not faces:
+        raise InputError(f"{path}: the file holds data but no mesh. Give a .surf.gii file.")
+    check_mesh(path, len(points[0].data), len(faces[0].data))
+    arrays = {
+        array.meta.get("Name", f"array_{index}"): np.array(array.data)
+        for index, array in enumerate(image.darrays)
+        if array not in (*points, *faces) and len(array.data) == len(points[0].data)
+    }
+    surface = Surface(points[0].data, faces[0].data, arrays)
+    frame = points[0].coordsys
+    if frame.dataspace != _UNKNOWN or "sphere" in path.name.lower():
+        return surface
+    if frame.xformspace == _SCANNER:
+        return _moved(surface, np.reshape(frame.xform, (4, 4)))
+    if any(float(points[0].meta.get(f"VolGeomC_{axis}", 0)) for axis in "RAS"):
+        notes.warn(
+            f"{path}: the file comes from FreeSurfer and may be in tkRAS, but was used as stored. "
+            "If it lies off its volume, convert it with mris_convert --to-scanner."
+        )
+    return surface
+
+
+def write_gifti(surface: Surface, path: Path) -> None:
+    """In RAS, and in the single precision that the format prescribes."""
+    from nibabel import gifti
+
+    frame = gifti.GiftiCoordSystem(_SCANNER, _SCANNER, np.eye(4))
+    arrays = [
+        gifti.GiftiDataArray(surface.points.astype(np.float32), "pointset", coordsys=frame),
+        gifti.GiftiDataArray(surface.faces.astype(np.int32), "triangle"),
+    ]
+    for name, values in surface.arrays.items():
+        stored = values.astype(np.float32 if values.dtype.kind == "f" else np.int32)
+        arrays.append(gifti.GiftiDataArray(stored, meta={"Name": name}))
+    image = gifti.GiftiImage(darrays=arrays, meta=gifti.GiftiMetaData(SPACE="RAS"))
+    path.write_bytes(image.to_bytes())

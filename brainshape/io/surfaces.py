@@ -1,0 +1,83 @@
+"""Read and write surfaces. In memory they are in RAS millimetres, whatever the file holds."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from brainshape.errors import InputError
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.validation import validated
+from brainshape.io import cortical_meshes, plain_meshes, ply, vtk_meshes
+from brainshape.io.limits import MAX_BYTES, check_limit
+from brainshape.io.reading import AnyPath, existing_file, refusing_damage
+from brainshape.notes import Notes
+
+# The formats that Slicer reads, and marks as SPACE=LPS or SPACE=RAS.
+_MARKED = {
+    ".vtp": ("a VTP surface", vtk_meshes.read_vtp, vtk_meshes.write_vtp),
+    ".vtk": ("a VTK surface", vtk_meshes.read_legacy, vtk_meshes.write_legacy),
+    ".stl": ("an STL surface", plain_meshes.read_stl, plain_meshes.write_stl),
+    ".obj": ("a Wavefront OBJ surface", plain_meshes.read_obj, plain_meshes.write_obj),
+    ".ply": ("a PLY surface", ply.read_ply, ply.write_ply),
+}
+_GIFTI = (".gii", ".gii.gz")
+SURFACE_SUFFIXES = (*_MARKED, *_GIFTI)
+
+
+def read_surface(path: AnyPath, notes: Notes | None = None, *, one_piece: bool = True) -> Surface:
+    """A validated surface with its point arrays, its vertices in the file's order."""
+    return validated(read_mesh(path, notes), str(Path(path)), notes, one_piece=one_piece)
+
+
+def read_mesh(path: AnyPath, notes: Notes | None = None) -> Surface:
+    """A mesh in RAS, neither checked nor repaired: for results, which may fold or collapse."""
+    file, notes = existing_file(path), notes or Notes()
+    check_limit(file, file.stat().st_size, MAX_BYTES, "bytes")
+    if file.name.lower().endswith(_GIFTI):
+        with refusing_damage(file, "a GIFTI surface"), np.errstate(all="ignore"):
+            return cortical_meshes.read_gifti(file, notes)
+    if file.suffix.lower() in _MARKED:
+        kind, reader, _ = _MARKED[file.suffix.lower()]
+        with refusing_damage(file, kind), np.errstate(all="ignore"):
+            surface, header = reader(file)
+        mark = re.search(r"SPACE=(RAS|LPS)", header)
+        if not mark:
+            notes.warn(f"{file}: the file has no SPACE mark, so it was taken as LPS, as in Slicer.")
+        return surface if mark and mark[1] == "RAS" else _between_ras_and_lps(surface)
+    with (
+        refusing_damage(file, "a FreeSurfer surface"),
+        np.errstate(all="ignore"),
+        file.open("rb") as stream,
+    ):
+        if stream.read(3) == cortical_meshes.FREESURFER_MAGIC:
+            return cortical_meshes.read_freesurfer(file, notes)
+    raise InputError(
+        f"{file}: this is not a known kind of surface. "
+        "Give a VTK, VTP, GIFTI, STL, PLY or OBJ file, or a FreeSurfer surface such as lh.white."
+    )
+
+
+def write_surface(surface: Surface, path: AnyPath) -> None:
+    """Write the format that the name asks for, with its SPACE mark.
+
+    VTP and VTK keep every coordinate and array exactly. GIFTI and FreeSurfer files (lh.*, rh.*)
+    are in RAS; the others are in LPS, as Slicer writes them.
+    """
+    file = Path(path)
+    if file.suffix.lower() in _MARKED:
+        _MARKED[file.suffix.lower()][2](_between_ras_and_lps(surface), file, "LPS")
+    elif file.suffix.lower() == ".gii":
+        cortical_meshes.write_gifti(surface, file)
+    elif file.name.startswith(("lh.", "rh.")) and file.suffix != ".gz":
+        cortical_meshes.write_freesurfer(surface, file)
+    else:
+        raise InputError(
+            f"{file}: surfaces cannot be written in this format. "
+            f"End the name with {', '.join(_MARKED)} or .gii."
+        )
+
+
+def _between_ras_and_lps(surface: Surface) -> Surface:
+    with np.errstate(invalid="ignore"):
+        return surface.with_points(surface.points * [-1.0, -1.0, 1.0])

@@ -1,0 +1,172 @@
+"""Read and write images and label volumes, placed in RAS millimetres."""
+
+import gzip
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from brainshape.arrays import Ints, Values
+from brainshape.errors import InputError
+from brainshape.geometry.anatomy import canonical_name
+from brainshape.geometry.volume import LabelVolume, Volume
+from brainshape.io import itk_images, nifti
+from brainshape.io.known_numberings import known_numbering
+from brainshape.io.numbering import named
+from brainshape.io.reading import AnyPath, existing_file, refusing_damage
+from brainshape.io.segments import flatten, segments_in
+from brainshape.notes import Notes
+
+_READERS = {
+    (".nii", ".nii.gz"): ("a NIfTI volume", nifti.read_nifti),
+    (".mgz", ".mgh", ".mgh.gz"): ("an MGH volume", nifti.read_mgh),
+    (".nrrd", ".nhdr"): ("an NRRD volume", itk_images.read_nrrd),
+    (".mha", ".mhd"): ("a MetaImage volume", itk_images.read_metaimage),
+}
+VOLUME_SUFFIXES = tuple(suffix for suffixes in _READERS for suffix in suffixes)
+_SUBJECT_LABELS = (
+    "aparc+aseg", "aparc.DKTatlas+aseg", "aparc.DKTatlas+aseg.deep", "aparc.a2009s+aseg", "aseg",
+)  # fmt: skip
+_WHOLE = 0.01  # how far from a whole number a stored label may lie
+
+
+def read_volume(path: AnyPath, notes: Notes | None = None) -> Volume:
+    """A 3D image, or a 4D one with its frames last. A 2D image is one voxel thick."""
+    file = existing_file(path)
+    for suffixes, (kind, reader) in _READERS.items():
+        if file.name.lower().endswith(suffixes):
+            with refusing_damage(file, kind), np.errstate(all="ignore"):
+                return _regular(reader(file, notes or Notes()), file)
+    raise InputError(
+        f"{file}: this is not a known kind of volume. Save it as NIfTI, MGZ, NRRD or MHA."
+    )
+
+
+def read_labels(
+    path: AnyPath, table: AnyPath | None = None, notes: Notes | None = None
+) -> LabelVolume:
+    """A label volume with its structures named. A FreeSurfer subject stands for its labels.
+
+    Names come from `table` (a file, or a known numbering), or else from the segments of a
+    .seg.nrrd file, or else from recognising the numbering.
+    """
+    notes = notes or Notes()
+    file = _labels_in_folder(Path(path)) if Path(path).is_dir() else Path(path)
+    volume = read_volume(file, notes)
+    values = whole_labels(volume.values, str(file), notes)
+    structures: dict[str, tuple[int, ...]] = {}
+    if file.suffix.lower() in (".nrrd", ".nhdr"):
+        with refusing_damage(file, "a segmentation"):
+            if segments := segments_in(itk_images.nrrd_fields(file)):
+                values, structures = flatten(values.reshape(*values.shape[:3], -1), segments)
+    if values.ndim > 3:
+        raise InputError(
+            f"{file}: the image has {values.shape[3]} frames, and a label volume has one. "
+            "Save the labels as a 3D volume."
+        )
+    labels = LabelVolume(values, volume.affine, structures, str(file))
+    if not table and _names_anatomy(structures):
+        return labels
+    # Segments called "Segment_17" may still follow a known numbering.
+    labels = named(labels, table, notes)
+    return replace(labels, structures={**structures, **labels.structures})
+
+
+def write_volume(volume: Volume, path: AnyPath) -> None:
+    """Write NIfTI, MGZ, NRRD or MHA, by the suffix. The same volume gives the same bytes."""
+    file, values = Path(path), volume.values
+    name = file.name.lower()
+    if values.dtype == bool:
+        values = values.astype(np.uint8)
+    elif values.dtype == np.int64 and np.abs(values).max() < 2**31:
+        values = values.astype(np.int32)  # Few programs read 64-bit integers.
+    volume = Volume(values, volume.affine)
+    if name.endswith((".nrrd", ".mha")):
+        itk_images.write_with_itk(volume, file)
+        return
+    if name.endswith((".nii", ".nii.gz")):
+        content = nifti.nifti_bytes(volume)
+    elif name.endswith((".mgh", ".mgz")):
+        content = nifti.mgh_bytes(volume)
+    else:
+        raise InputError(
+            f"{file}: volumes cannot be written in this format. "
+            "End the name with .nii.gz, .nii, .mgz, .nrrd or .mha."
+        )
+    file.write_bytes(gzip.compress(content, 6, mtime=0) if name.endswith("gz") else content)
+
+
+def subject_labels(folder: Path) -> Path | None:
+    """The fullest label volume of a FreeSurfer subject, if it has any."""
+    files = (
+        place / (stem + suffix)
+        for place in (folder / "mri", folder)
+        for stem in _SUBJECT_LABELS
+        for suffix in (".mgz", ".nii.gz")
+    )
+    return next((file for file in files if file.is_file()), None)
+
+
+def whole_labels(values: Values, name: str, notes: Notes | None = None) -> Ints:
+    """Voxel values rounded into a small integer type. Interpolated labels are refused."""
+    notes = notes or Notes()
+    low, high = values.min(), values.max()
+    if np.isnan(low):
+        notes.repair(f"{name}: voxels that are not a number were taken as background.")
+        return whole_labels(np.where(np.isnan(values), 0, values), name, notes)
+    if not -(2**31) < float(low) <= float(high) < 2**31 - 1:
+        raise InputError(f"{name}: values reach {max(low, high, key=abs):g}. Give a label volume.")
+    kind = np.uint8 if low >= 0 and high <= 255 else np.int32
+    if kind is np.int32 and low > -(2**15) and high < 2**15 - 1:
+        return _rounded(values, values.astype(np.int16), name, notes)
+    return _rounded(values, values.astype(kind, copy=False), name, notes)
+
+
+def _rounded(values: Values, truncated: Ints, name: str, notes: Notes) -> Ints:
+    if values.dtype.kind != "f" or not (inexact := truncated != values).any():
+        return truncated
+    stored = values[inexact]
+    nearest = np.rint(stored)
+    if (between := np.abs(stored - nearest) > _WHOLE).any():
+        raise InputError(
+            f"{name}: {between.sum():,} voxels are not whole numbers (such as "
+            f"{stored[between][0]:.6g}), so these are interpolated labels or not labels at all. "
+            "Resample the original labels with nearest-neighbour interpolation."
+        )
+    truncated[inexact] = nearest
+    notes.repair(f"{name}: {len(stored):,} voxels were rounded to the nearest whole label.")
+    return truncated
+
+
+def _regular(volume: Volume, file: Path) -> Volume:
+    """Three axes of space, and a fourth only for several frames."""
+    shape = (*volume.values.shape, 1, 1)
+    frames = [size for size in shape[3:] if size > 1]
+    if len(frames) > 1:
+        raise InputError(
+            f"{file}: the image has more than four axes. Save it as a 3D or 4D volume."
+        )
+    affine = volume.affine.copy()
+    if shape[2] == 1 and not affine[:3, 2].any():
+        normal = np.cross(affine[:3, 0], affine[:3, 1])
+        affine[:3, 2] = normal / np.linalg.norm(normal)
+    if not (np.isfinite(affine).all() and abs(np.linalg.det(affine)) > 1e-18):
+        raise InputError(
+            f"{file}: the header's voxel size or orientation is zero or not a number. "
+            "Correct the header, or export the image again."
+        )
+    return Volume(volume.values.reshape(*shape[:3], *frames), affine)
+
+
+def _labels_in_folder(folder: Path) -> Path:
+    if file := subject_labels(folder):
+        return file
+    raise InputError(
+        f"{folder}: the folder has no mri/aparc+aseg.mgz or mri/aseg.mgz. "
+        "Give a label volume, or a FreeSurfer subject that has been segmented."
+    )
+
+
+def _names_anatomy(structures: dict[str, tuple[int, ...]]) -> bool:
+    known = known_numbering("freesurfer")
+    return any(name in known or canonical_name(f"left {name}") in known for name in structures)
