@@ -13,6 +13,8 @@ from brainshape.geometry.volume import Volume
 
 Toll = Callable[[Floats, Floats], Floats]  # (n, 3) starts and ends to mm added to each length
 
+CORNERS_TOO = np.ones((3, 3, 3), bool)  # voxels of a mask are one piece if they touch at all
+
 _MAJOR_SHARE = 0.04  # a piece with this share of the mask is kept however far away it lies
 _REACH = 6  # voxels: a minor piece further away than this is a stray
 _BRIDGE_SECTION = 4  # voxels across the thinnest bridge
@@ -30,7 +32,7 @@ class Bridge:
 
 def islands(mask: Volume) -> tuple[Mask, int]:
     """The pieces that are smaller than a bridge to them, or minor and far off, and their count."""
-    numbers, count = ndimage.label(mask.values, np.ones((3, 3, 3)))
+    numbers, count = ndimage.label(mask.values, CORNERS_TOO)
     voxels = np.argwhere(mask.values)
     owners = numbers[tuple(voxels.T)]
     sizes = np.bincount(owners)
@@ -47,14 +49,14 @@ def islands(mask: Volume) -> tuple[Mask, int]:
     return mask.values & ~kept[numbers], int(np.sum(~kept[1:]))
 
 
-def bridges(region: Volume, toll: Toll | None = None, least_share: float = 0.0) -> list[Bridge]:
+def bridges(region: Volume, touching: Mask, toll: Toll, least_share: float = 0.0) -> list[Bridge]:
     """Bridges that make one of all pieces with at least `least_share` of the region.
 
     Each lies where its length plus its `toll` is least, and is as broad as the pieces face each
-    other there.
+    other there. `touching` is the (3, 3, 3) neighbourhood within which nodes form one piece.
     """
-    numbers, count = lattice.pieces(region.values)
-    if count == 1:
+    numbers, count = ndimage.label(region.values, touching)
+    if count <= 1:
         return []
     sizes = np.bincount(numbers[region.values])
     border = np.argwhere(region.values & ~ndimage.binary_erosion(region.values))
@@ -67,7 +69,7 @@ def bridges(region: Volume, toll: Toll | None = None, least_share: float = 0.0) 
     while (waiting := waiting & (owners != newest)).any():
         shore = points[owners == newest]
         lengths, nearest = KDTree(shore).query(points[waiting])
-        offer = lengths + (toll(points[waiting], shore[nearest]) if toll else 0)
+        offer = lengths + toll(points[waiting], shore[nearest])
         better = offer < cost[waiting]
         improved = np.flatnonzero(waiting)[better]
         cost[improved], partner[improved] = offer[better], shore[nearest[better]]

@@ -9,6 +9,7 @@ from brainshape.arrays import Floats, Ints, Mask
 from brainshape.geometry import lattice
 from brainshape.progress import SILENT, Progress
 
+_BODY_SHARE = 0.01  # a neck is not widened for the sake of a smaller part
 _LEVELS_PER_NODE = 3  # how finely depth is ranked
 
 
@@ -49,6 +50,23 @@ def remove_handles(region: Mask, spacing: Floats, weak: Mask, progress: Progress
     # A cut one node wide would close again when the surface is smoothed.
     beside_cuts = ndimage.binary_dilation(region & ~mended, lattice.STAR)
     return Ball(lattice.shrink(mended, beside_cuts & region), handles - filled, filled)
+
+
+def with_stout_necks(ball: Mask, spacing: Floats, radius: float) -> Mask:
+    """The ball, widened to `radius` mm wherever a thinner neck joins two thicker parts."""
+    depth = _depth(ball, spacing)
+    shallow = ball & (depth <= radius / spacing.mean() * _LEVELS_PER_NODE)
+    if np.array_equal(shallow, ball):
+        return ball
+    bodies, count = lattice.pieces(ball & ~shallow)
+    if count == 1:
+        return ball
+    small = (np.bincount(bodies.ravel()) < _BODY_SHARE * np.count_nonzero(bodies))[bodies]
+    threads = lattice.shrink(ball, shallow | small, -depth) & shallow
+    if not threads.any():
+        return ball
+    distance = ndimage.distance_transform_edt(~threads, spacing)
+    return lattice.grow(ball, distance <= radius, -distance / spacing.mean())
 
 
 def _depth(region: Mask, spacing: Floats) -> Floats:

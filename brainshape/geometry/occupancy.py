@@ -6,13 +6,14 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from brainshape.arrays import Floats, Mask
+from brainshape.arrays import Floats, Ints, Mask
+from brainshape.geometry.remesh import edge_length
 from brainshape.geometry.volume import Volume
 
 _BORDER_NODES = 5000  # the grid has about this many nodes on the structure's border
 _FINEST = 3  # nodes to a voxel at most, along the voxel's shortest side
 _BLUR = 1.3  # standard deviation in cells; one voxel if that is more
-_MARGIN = 4  # voxels round the structure
+_EDGE_BLUR = 0.38  # the least blur, times the length of the surface's edges
 _THIN_LEVEL = 0.15  # the field is raised to this in thin parts
 
 
@@ -45,17 +46,33 @@ class Grid:
     voxels: Volume
     split: tuple[int, ...]  # cells to a voxel, along each axis
     merge: tuple[int, ...]  # voxels to a cell
+    edge: float  # mm: the usual length of the surface's edges
+    smoothing: float  # times the usual blur
 
     @classmethod
-    def for_mask(cls, mask: Volume, vertices: int) -> Self:
+    def for_mask(cls, mask: Volume, vertices: int, smoothing: float = 1.0) -> Self:
         """A grid fine enough for a surface of that many vertices."""
         padded, spacing = np.pad(mask.values, 1), mask.spacing
         sides = [np.count_nonzero(np.diff(padded, axis=axis)) for axis in range(3)]
         area = sides @ (mask.voxel_volume / spacing) / 1.5  # a staircase has 1.5 times the area
         size = max(np.sqrt(area / _BORDER_NODES), spacing.min() / _FINEST)
         size = min(size, max(np.sqrt(area / (4 * vertices)), spacing.min()))
-        split, merge = np.maximum([np.rint(spacing / size), np.floor(size / spacing + 0.3)], 1)
-        return cls(mask, tuple(map(int, split)), tuple(map(int, merge)))
+        split, merge = np.maximum(np.floor(np.array([spacing / size, size / spacing]) + 0.3), 1)
+        edge = edge_length(area, vertices)
+        return cls(mask, tuple(map(int, split)), tuple(map(int, merge)), edge, smoothing)
+
+    @property
+    def _blur(self) -> Floats:
+        """(3,): the standard deviation, in cells."""
+        cell = self.voxels.spacing * self.merge / self.split
+        return self.smoothing * np.maximum(
+            max(_BLUR * cell.min(), _EDGE_BLUR * self.edge) / cell, self.split
+        )
+
+    @property
+    def _margin(self) -> Ints:
+        """(3,): cells round the structure, enough for all that smoothing and repairs add."""
+        return np.ceil(2 * self._blur + 2).astype(int)
 
     def sample(self, mask: Mask) -> Floats:
         """The share of each cell that a mask on the voxels covers."""
@@ -63,32 +80,34 @@ class Grid:
         for axis, (split, merge) in enumerate(zip(self.split, self.merge, strict=True)):
             cells = np.add.reduceat(cells, np.arange(0, cells.shape[axis], merge), axis) / merge
             cells = np.repeat(cells, split, axis)
-        return np.pad(cells, [(_MARGIN * split,) * 2 for split in self.split])
+        return np.pad(cells, np.c_[self._margin, self._margin])
 
     def placed(self, values: Floats | Mask) -> Volume:
         """Values on the cells, placed in RAS."""
         scale = np.divide(self.merge, self.split)
         to_voxels = np.diag([*scale, 1])
-        to_voxels[:3, 3] = (scale - 1) / 2 - _MARGIN * np.array(self.merge)
+        to_voxels[:3, 3] = (scale - 1) / 2 - self._margin * scale
         return Volume(values, self.voxels.affine @ to_voxels)
 
     def field(self, occupancy: Floats) -> Floats:
         """Positive inside. Blurring twice and extrapolating back cancels a blur's shrinkage."""
-        width = np.maximum(_BLUR, self.split)
-        once = ndimage.gaussian_filter(occupancy, width, mode="constant", truncate=3)
-        return 2 * once - ndimage.gaussian_filter(once, width, mode="constant", truncate=3) - 0.5
+        once = ndimage.gaussian_filter(occupancy, self._blur, mode="constant", truncate=3)
+        twice = ndimage.gaussian_filter(once, self._blur, mode="constant", truncate=3)
+        return np.pad((2 * once - twice)[1:-1, 1:-1, 1:-1], 1) - 0.5
 
     def with_thin_parts(self, occupancy: Floats) -> Floats:
         """The occupancy, raised in tails and sheets that smoothing would wipe out."""
         field = self.field(occupancy)
-        voxel = 2 * np.array(self.split) + 1
+        reach = 2 * np.rint(self._blur / _BLUR + 0.2).astype(int) + 1
         lost = (occupancy >= min(0.5, occupancy.max())) & (field <= 0)
-        far = lost & ~ndimage.maximum_filter(field > 0, voxel)
+        far = lost & ~ndimage.maximum_filter(field > 0, reach)
         if not far.any():
             return occupancy
-        thin = lost & ndimage.maximum_filter(far, voxel)
+        thin = lost & ndimage.maximum_filter(far, reach)
         raised = occupancy.copy()
-        for _ in range(4):
-            raised[thin] += 2 * np.maximum(_THIN_LEVEL - field[thin], 0)
+        # How much the field rises for each unit added to all thin cells nearby.
+        response = ndimage.maximum_filter(self.field(thin.astype(np.float32)) + 0.5, reach)[thin]
+        for _ in range(2):
+            raised[thin] += np.maximum(_THIN_LEVEL - field[thin], 0) / response
             field = self.field(raised)
         return raised

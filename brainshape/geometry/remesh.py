@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
@@ -16,8 +17,14 @@ _TURN = 1.1  # radians that the surface may turn along an edge before edges are 
 _SHORTEST = 0.3  # of the length of edges in flat places
 _GRADING = 1.3  # the greatest ratio of wanted lengths at neighbouring vertices
 _LONG, _SHORT = 1.4, 0.65  # of the wanted length: edges beyond these are split or collapsed
+_MISSED = 0.5  # of the wanted length: a tip further than this beyond the mesh has been lost
 _ROUNDS = 8
 _SETTLING_ROUNDS = 4
+
+
+def edge_length(area: float, vertices: int) -> float:
+    """The side of the equilateral triangles that cover an area with that many vertices."""
+    return float(np.sqrt(area / vertices / np.sin(np.pi / 3)))
 
 
 def remesh(surface: Surface, vertices: int, progress: Progress = SILENT) -> Surface:
@@ -26,8 +33,7 @@ def remesh(surface: Surface, vertices: int, progress: Progress = SILENT) -> Surf
     Triangles are near equilateral and of one size, but smaller in thin or sharply bent parts.
     They straddle the input, so that its bulges do not shrink. An open border stays in place.
     """
-    length = np.sqrt(surface.area / vertices / np.sin(np.pi / 3))
-    work = _Remesher(surface, length)
+    work = _Remesher(surface, vertices)
     while len(work.mesh.points) != vertices:
         now = len(work.mesh.points)
         progress(0.5 * min(now / vertices, vertices / now))
@@ -37,6 +43,7 @@ def remesh(surface: Surface, vertices: int, progress: Progress = SILENT) -> Surf
             work.relax()
     for done in range(_ROUNDS):
         progress(0.5 + 0.4 * done / _ROUNDS)
+        work.reach_tips()
         work.even_lengths()
         work.resize(vertices)
         work.flip_to_even_valences()
@@ -51,9 +58,13 @@ def remesh(surface: Surface, vertices: int, progress: Progress = SILENT) -> Surf
 class _Remesher:
     """A mesh being improved, step by step, on a fixed surface."""
 
-    def __init__(self, surface: Surface, length: float) -> None:
+    def __init__(self, surface: Surface, vertices: int) -> None:
+        length = edge_length(surface.area, vertices)
         self.target = Projection(surface, length / 2)
         self.wanted = np.clip(_TURN / (self.target.curvatures * length + 1e-9), _SHORTEST, 1)
+        bent = np.flatnonzero(self.wanted < 0.8)
+        spread = np.unique(np.floor(surface.points[bent] / (length / 4)), axis=0, return_index=True)
+        self.tips = bent[spread[1]]
         self.edges = Edges.of(Surface(surface.points, surface.faces, {"size": self.wanted}))
 
     @property
@@ -87,6 +98,22 @@ class _Remesher:
                         "Ask for more vertices."
                     )
                 share *= 2
+
+    def reach_tips(self) -> None:
+        """Pull vertices out towards the tips and rims from which they have drawn back."""
+        mesh, tips = self.mesh, self.target.surface.points[self.tips]
+        _, nearest = KDTree(mesh.points).query(tips)
+        size = mesh.arrays["size"].copy()
+        length = np.mean(self.edges.lengths / size[self.edges.start])
+        beyond = dot(tips - mesh.points[nearest], self.target.normals[self.tips])
+        missed = np.flatnonzero(beyond > _MISSED * length * size[nearest])
+        missed = missed[np.argsort(-beyond[missed], kind="stable")]
+        pulled, furthest = np.unique(nearest[missed], return_index=True)
+        points, towards = mesh.points.copy(), tips[missed[furthest]] - mesh.points[pulled]
+        step = np.minimum(np.sqrt(dot(towards, towards)), length * size[pulled])
+        points[pulled] += unit(towards) * (step * ~self.edges.on_border[pulled])[:, None]
+        size[pulled] = np.maximum(0.7 * size[pulled], _SHORTEST)
+        self.edges = replace(self.edges, surface=Surface(points, mesh.faces, {"size": size}))
 
     def even_lengths(self) -> None:
         """Split the edges that are far too long and collapse those far too short."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
@@ -13,7 +14,7 @@ from brainshape.geometry.curvature import mean_curvature
 from brainshape.geometry.occupancy import cropped
 from brainshape.geometry.parts import Parts, Striatum
 from brainshape.geometry.remesh import remesh
-from brainshape.geometry.solid import solid_from_mask
+from brainshape.geometry.solid import Solid, solid_from_mask
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.notes import Notes
@@ -22,6 +23,8 @@ from brainshape.settings import Settings, setting
 
 _SIDES = ("left-", "right-")
 _NUCLEI = ("caudate", "putamen", "accumbens")
+_SMOOTHINGS = (1.0, 1.3, 1.7, 2.2, 3.0, 4.0)
+_LOST = 1.5  # edge lengths from the nearest vertex
 _VOLUME_TOLERANCE = 0.05
 _WIDE_GAP = 0.25  # times the cube root of the volume: 5 mm for a striatum
 
@@ -52,23 +55,15 @@ def reconstruct_surface(
     """
     settings, notes = settings or SurfaceSettings(), notes or Notes()
     subject = f"{labels.name}: {settings.structure}"
-    progress(0, f"Repairing {settings.structure}")
+    progress(0, f"Reconstructing {settings.structure}")
     mask, parts = _parts(labels, settings.structure, notes)
-    solid = solid_from_mask(
-        mask,
-        settings.vertices,
-        parts,
-        lambda text: notes.repair(f"{subject}: {text}."),
-        progress.part(0.05, 0.3),
-    )
-    progress(0.3, f"Meshing {settings.structure}")
-    surface = remesh(contour(solid.field), settings.vertices, progress.part(0.3, 0.9))
-    surface, clean = untangled(_with_volume(surface, solid.volume))
-
-    if not (clean and surface.is_closed and surface.euler_number == 2 and not surface.pieces.any()):
-        raise InputError(
-            f"{subject} is too thin or intricate for a clean surface of {settings.vertices} "
-            "vertices. Ask for more vertices, or check the labels."
+    surface, solid, smoothing = _meshed(mask, parts, settings.vertices, subject, progress)
+    for repair in solid.repairs:
+        notes.repair(f"{subject}: {repair}.")
+    if smoothing > 1:
+        notes.warn(
+            f"{subject} has detail too fine for {settings.vertices} vertices, so it was smoothed "
+            f"{smoothing:g} times as much as usual. Ask for more vertices to keep the detail."
         )
     if abs(surface.volume / parts.volume - 1) > _VOLUME_TOLERANCE:
         notes.warn(
@@ -86,6 +81,31 @@ def reconstruct_surface(
     }
     progress(1)
     return surface.with_arrays(arrays)
+
+
+def _meshed(
+    mask: Volume, parts: Parts, vertices: int, subject: str, progress: Progress
+) -> tuple[Surface, Solid, float]:
+    """The verified surface, its solid, and the least smoothing that let it be meshed cleanly."""
+    progress = progress.part(0.05, 0.9)
+    for smoothing in _SMOOTHINGS:
+        solid = solid_from_mask(mask, vertices, parts, smoothing, progress.part(0, 0.3))
+        fine = contour(solid.field)
+        surface = untangled(remesh(fine, vertices, progress.part(0.3, 0.9)), solid.volume)
+        if surface and _is_sound(surface, fine):
+            return surface, solid, smoothing
+        progress = progress.part(0.9, 1)
+    raise InputError(
+        f"{subject} is too thin or intricate for a clean surface of {vertices} vertices. "
+        "Ask for more vertices, or check the labels."
+    )
+
+
+def _is_sound(surface: Surface, fine: Surface) -> bool:
+    """Whether it is one closed piece of genus 0 that has lost no limb of the `fine` contour."""
+    distances, _ = KDTree(surface.points).query(fine.points[::4])
+    whole = distances.max() <= _LOST * max(surface.edge_lengths.mean(), fine.edge_lengths.max())
+    return whole and surface.is_closed and surface.euler_number == 2 and not surface.pieces.any()
 
 
 def _side(name: str) -> str:
@@ -116,15 +136,6 @@ def _parts(labels: LabelVolume, structure: str, notes: Notes) -> tuple[Volume, P
     kind = Striatum if names in (nuclei, nuclei[:2]) else Parts
     points, volume = box.to_ras(np.argwhere(mask)), mask.sum() * box.voxel_volume
     return Volume(mask, box.affine), kind(tuple(names), points, box.values[mask] - 1, volume)
-
-
-def _with_volume(surface: Surface, volume: float) -> Surface:
-    """Moved along its normals until it encloses `volume`; least in thin parts' small triangles."""
-    for _ in range(3):
-        weights = surface.vertex_areas
-        step = (volume - surface.volume) / (weights @ weights) * weights
-        surface = surface.with_points(surface.points + step[:, None] * surface.vertex_normals)
-    return surface
 
 
 def _contexts(
