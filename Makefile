@@ -2,12 +2,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench extension file-lists screenshots system-libraries
 
 demo: .venv/.demo
 	$(BIN)/brainshape demo -o brainshape-demo
 
-test: .venv/.demo .venv/.dev lint
+test: .venv/.demo .venv/.dev system-libraries lint
 	$(BIN)/pytest -n auto
 
 lint: .venv/.dev
@@ -18,8 +18,23 @@ lint: .venv/.dev
 
 # `make bench ONLY=mapping` runs one benchmark.
 ONLY ?= $(filter-out measure,$(basename $(notdir $(wildcard Testing/benchmarks/*.py))))
-bench: .venv/.demo .venv/.dev .venv/.bench
+bench: .venv/.demo .venv/.dev .venv/.bench system-libraries
 	for name in $(ONLY); do PYTHONPATH=Testing $(BIN)/python Testing/benchmarks/$$name.py || exit 1; done
+
+# The archive for Slicer's "Install from file". For macOS: `make extension REVISION=34627`.
+extension:
+	$(PYTHON) Utilities/extension.py archive $(REVISION)
+
+# Run after adding, moving or removing a file that ships.
+file-lists:
+	$(PYTHON) Utilities/extension.py file-lists
+
+# `make screenshots MODULES=StriatalMapping` redraws one module's.
+screenshots: .venv/.demo .venv/.dev system-libraries
+	PYTHONPATH=Testing $(BIN)/python -m screenshots $(MODULES)
+
+system-libraries:
+	@sh Utilities/system-libraries.sh
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

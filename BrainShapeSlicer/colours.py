@@ -1,0 +1,113 @@
+"""How values become colours, and the legend that says so."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import slicer
+
+from brainshape.arrays import Floats, Values
+
+Colour = Sequence[float]  # red, green and blue, from 0 to 1
+
+GREY = (0.72, 0.72, 0.72)
+RAMPS = {
+    "sequential": "440154 46327e 365c8d 277f8e 1fa187 4ac16d a0da39 fde725",  # viridis
+    "diverging": "2166ac 67a9cf d1e5f0 f7f7f7 fddbc7 ef8a62 b2182b",
+    "heat": "7f0000 d7301f fc8d3c fed24a ffffcc",
+    "cyclic": "e6453c d9c22e 4cb84c 35bcc4 4563e0 c04fd0 e6453c",
+    "grey": "202020 f5f5f5",
+}
+_DISTINCT = "e69f00 56b4e9 009e73 f0e442 0072b2 d55e00 cc79a7 7f3c8d 80ba5a 8c564b e73f74 11a5a5"
+
+
+@dataclass(frozen=True, eq=False)
+class Scalars:
+    """A value at each vertex or voxel. NaN is grey on a surface.
+
+    `ramp` is a key of `RAMPS`. Without `limits` the colours span the 1st to the 99th percentile,
+    evenly about zero if they diverge. An empty `title` hides the legend.
+    """
+
+    values: Values
+    title: str
+    ramp: str = "sequential"
+    limits: tuple[float, float] | None = None
+
+    def span(self) -> tuple[float, float]:
+        return self.limits or colourLimits(self.values, ramp=self.ramp)
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A whole number at each vertex, and the names of those to colour. Other numbers are grey."""
+
+    values: Values
+    title: str
+    names: Mapping[int, str]
+
+
+def colourLimits(*values: Values, ramp: str = "sequential") -> tuple[float, float]:
+    """One colour range for arrays that are to be compared."""
+    pooled = np.concatenate([np.ravel(each) for each in values]).astype(float)
+    pooled = pooled[np.isfinite(pooled)]
+    low, high = np.percentile(pooled, [1, 99]) if len(pooled) else (0.0, 1.0)
+    if low == high and len(pooled):
+        low, high = pooled.min(), pooled.max()
+    if ramp == "diverging":
+        high = max(-low, high) or 1.0
+        low = -high
+    return float(low), float(high if high > low else low + 1)
+
+
+def distinctColour(index: int) -> Colour:
+    palette = _parse(_DISTINCT)
+    return tuple(palette[index % len(palette)])
+
+
+def fillRamp(node: Any, ramp: str) -> None:
+    stops = _parse(RAMPS[ramp])
+    places, known = np.linspace(0, 1, 256), np.linspace(0, 1, len(stops))
+    colours = np.column_stack([np.interp(places, known, channel) for channel in stops.T])
+    fillTable(node, [(str(index), colour) for index, colour in enumerate(colours)])
+
+
+def fillTable(node: Any, entries: Sequence[tuple[str, Colour]]) -> None:
+    """Give a colour table node these names and colours."""
+    with slicer.util.NodeModify(node):
+        node.SetTypeToUser()
+        node.SetHideFromEditors(False)  # or it would not be saved beside a .mrml file
+        node.SetNumberOfColors(len(entries))
+        for index, (name, colour) in enumerate(entries):
+            node.SetColor(index, name, *colour, 1.0)
+        node.GetLookupTable().SetTableRange(0, len(entries) - 1)
+        greyMissingValues(node)
+
+
+def greyMissingValues(node: Any) -> None:
+    """A scene does not store this colour, so it is set again after loading."""
+    node.GetLookupTable().SetNanColor(*GREY, 1.0)
+
+
+def showLegend(node: Any, title: str, *, named: bool = False) -> None:
+    """Show a model's or a volume's legend, or hide it if there is no title."""
+    colours = slicer.modules.colors.logic()
+    legend = colours.GetColorLegendDisplayNode(node)
+    if title and not legend:
+        legend = colours.AddDefaultColorLegendDisplayNode(node)
+        legend.SetLabelFormat("%.3g")
+        legend.GetTitleTextProperty().SetFontSize(14)
+        legend.GetLabelTextProperty().SetFontSize(13)
+    if legend:
+        with slicer.util.NodeModify(legend):
+            legend.SetVisibility(bool(title))
+            legend.SetTitleText(title)
+            legend.SetUseColorNamesForLabels(named)
+            legend.SetLabelFormat("%s" if named else "%.3g")
+            legend.SetSize(0.12, 0.3)
+            legend.SetPosition(0.03, 0.03)
+
+
+def _parse(codes: str) -> Floats:
+    return np.array([list(bytes.fromhex(code)) for code in codes.split()]) / 255

@@ -1,0 +1,111 @@
+"""Arranges the views and cameras about what a drawing showed.
+
+Layout and cameras move only when the drawing asks for something else, so what the user has done
+with them outlasts a slider.
+"""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import slicer
+
+from BrainShapeSlicer import layouts
+from BrainShapeSlicer.parts import Parts
+
+STATE = "BrainShape.Framing"  # on the one result that is shown
+_TOLERANCE = 0.2  # of the size, by which the contents may shift or grow before the camera follows
+
+
+class Framing:
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
+        self.begin()
+
+    def begin(self) -> None:
+        self._views: dict[str, int] = {}
+        self._panes: dict[str, str] = {}
+
+    def showInView(self, key: str, view: int, inSlices: bool) -> None:
+        self._views[key] = view
+        if view == 2:
+            self._panes["second"] = ""
+        if inSlices:
+            self._panes.setdefault("slices", "")
+
+    def showVolume(self, key: str) -> None:
+        self._panes["slices"] = key
+
+    def showPane(self, pane: str, key: str) -> None:
+        self._panes[pane] = key
+
+    def finish(self, seenFrom: Sequence[float]) -> None:
+        owner = self._parts.owner
+        before = json.loads(owner.GetAttribute(STATE) or "{}")
+        if not before:
+            _hideShownResult()
+        _hide(self._parts, keep=self._views)
+        if before.get("panes", {None: None}).keys() != self._panes.keys():
+            layouts.showPanes(self._panes)
+        framed = before.get("framed", {})
+        for view in sorted(set(self._views.values())):
+            box = self._box(view)
+            if box and _hasMoved(framed.get(str(view)), box):
+                turned = seenFrom if not before else _direction(1)
+                layouts.frame(view, np.array(box[:3]), box[3], turned)
+                framed[str(view)] = box
+        if before.get("panes") != self._panes:
+            self._fillPanes(framed.get("1"))
+        owner.SetAttribute(STATE, json.dumps({"panes": self._panes, "framed": framed}))
+
+    def _box(self, view: int) -> list[float] | None:
+        """The centre and the diagonal of the models in a view."""
+        corners = []
+        for key in (key for key, shownIn in self._views.items() if shownIn == view):
+            node, bounds = self._parts.get(key), [0.0] * 6
+            node.GetRASBounds(bounds)
+            if node.IsA("vtkMRMLModelNode") and bounds[0] <= bounds[1]:
+                corners += [bounds[::2], bounds[1::2]]
+        if not corners:
+            return None
+        low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+        return [*(low + high) / 2, float(np.linalg.norm(high - low)) or 1.0]
+
+    def _fillPanes(self, box: list[float] | None) -> None:
+        application = slicer.app.applicationLogic()
+        nodes = {pane: self._parts.get(key) for pane, key in self._panes.items()}
+        if nodes.get("plot"):
+            application.GetSelectionNode().SetActivePlotChartID(nodes["plot"].GetID())
+            application.PropagatePlotChartSelection()
+        if nodes.get("table"):
+            application.GetSelectionNode().SetActiveTableID(nodes["table"].GetID())
+            application.PropagateTableSelection()
+        if nodes.get("slices"):
+            slicer.util.setSliceViewerLayers(background=nodes["slices"], fit=True)
+        if "slices" in nodes and box:
+            layouts.centreSlices(np.array(box[:3]))
+
+
+def _hasMoved(before: list[float] | None, box: list[float]) -> bool:
+    return before is None or math.dist(box, before) > _TOLERANCE * box[3]
+
+
+def _direction(view: int) -> Any:
+    camera = layouts.cameraNode(view)
+    return camera and -np.array(camera.GetCamera().GetDirectionOfProjection())
+
+
+def _hideShownResult() -> None:
+    for node in slicer.util.getNodesByClass("vtkMRMLTextNode"):
+        if node.GetAttribute(STATE):
+            node.RemoveAttribute(STATE)
+            _hide(Parts(node), keep=())
+
+
+def _hide(parts: Parts, keep: Any) -> None:
+    for key, node in parts.all().items():
+        inViews = node.IsA("vtkMRMLDisplayableNode") and not node.IsA("vtkMRMLVolumeNode")
+        if inViews and key not in keep and node.GetDisplayNode():
+            node.GetDisplayNode().SetVisibility(False)

@@ -1,0 +1,118 @@
+"""Scene nodes as the files that the command line reads."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import slicer
+from slicer.i18n import tr as _
+
+from brainshape.errors import InputError
+from brainshape.io.surfaces import write_surface
+from brainshape.io.tables import write_table
+from brainshape.io.volumes import write_volume
+from BrainShapeSlicer import nodes
+from BrainShapeSlicer.parameters import isNode
+from BrainShapeSlicer.stored import unusedPath
+
+
+class InputFiles:
+    """Writes nodes into `folder` in world coordinates, and remembers which file is which node."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._names: dict[str, str] = {}
+        folder.mkdir(exist_ok=True)
+
+    def path(self, value: Any) -> str:
+        """The absolute path of a file or folder, or of a node's copy."""
+        if not isNode(value):
+            return str(Path(value).expanduser().absolute())
+        if value.IsA("vtkMRMLLabelMapVolumeNode") or value.IsA("vtkMRMLSegmentationNode"):
+            path = self._newPath(value.GetName(), nodes.labelsSuffix(value))
+            nodes.writeLabels(value, path)
+        elif value.IsA("vtkMRMLVolumeNode"):
+            path = self._newPath(value.GetName(), ".nii")
+            write_volume(nodes.volumeFromNode(value), path)
+        elif value.IsA("vtkMRMLModelNode"):
+            path = self._model(value)
+        elif value.IsA("vtkMRMLMarkupsNode"):
+            path = self._markups(value)
+        elif value.IsA("vtkMRMLTableNode"):
+            path = self._newPath(value.GetName(), ".csv")
+            write_table(path, nodes.rowsFromNode(value))
+        else:
+            message = _("{node}: this kind of node cannot be an input. Choose another.")
+            raise InputError(message.format(node=value.GetName()))
+        return str(path)
+
+    def paths(self, value: Any) -> list[str]:
+        """As `path`, for one value or a list of them."""
+        return [self.path(each) for each in (value if isinstance(value, list | tuple) else [value])]
+
+    def cohort(self, **columns: Sequence[Any]) -> str:
+        """A cohort table with these columns of nodes, paths or plain values.
+
+        Without a column `id`, subjects are named after their entries in the first column.
+        """
+        if "id" not in columns:
+            columns = {"id": _distinct(map(caption, next(iter(columns.values())))), **columns}
+        cells = [
+            [self.path(cell) if isNode(cell) or isinstance(cell, Path) else cell for cell in column]
+            for column in columns.values()
+        ]
+        path = self._newPath(_("The chosen subjects"), ".csv")
+        write_table(
+            path, [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+        )
+        return str(path)
+
+    def reword(self, message: str) -> str:
+        """The message with each temporary file called by its node's name."""
+        for path, name in self._names.items():
+            message = message.replace(path, name)
+        return message
+
+    def _newPath(self, name: str, suffix: str) -> Path:
+        path = unusedPath(self.folder, name, suffix)
+        self._names[str(path)] = name
+        return path
+
+    def _model(self, node: Any) -> Path:
+        path, mesh = self._newPath(node.GetName(), ".vtp"), nodes.polyDataFromNode(node)
+        if mesh.GetNumberOfPolys() or mesh.GetNumberOfStrips():
+            write_surface(nodes.surfaceFromNode(node), path)
+        else:  # curves or streamlines
+            copy = slicer.vtkMRMLModelNode()
+            copy.SetAndObservePolyData(mesh)
+            _write(copy, slicer.vtkMRMLModelStorageNode(), path)
+        return path
+
+    def _markups(self, node: Any) -> Path:
+        """A curve's sampled points become its control points, so no reader has to interpolate."""
+        path, copy = self._newPath(node.GetName(), ".mrk.json"), node.NewInstance()
+        nodes.fillPoints(copy, nodes.pointsFromNode(node))
+        if not node.IsA("vtkMRMLMarkupsCurveNode"):
+            for index in range(node.GetNumberOfControlPoints()):
+                copy.SetNthControlPointLabel(index, node.GetNthControlPointLabel(index))
+        _write(copy, slicer.vtkMRMLMarkupsJsonStorageNode(), path)
+        return path
+
+
+def caption(value: Any) -> str:
+    """A node's name, or a file's without its suffixes."""
+    return value.GetName() if isNode(value) else Path(value).name.partition(".")[0]
+
+
+def _distinct(names: Any) -> list[str]:
+    found: list[str] = []
+    for name in names:
+        choices = (name, *(f"{name} {count}" for count in range(2, len(found) + 2)))
+        found.append(next(choice for choice in choices if choice not in found))
+    return found
+
+
+def _write(node: Any, storage: Any, path: Path) -> None:
+    storage.SetFileName(str(path))
+    if not storage.WriteData(node):
+        raise OSError(_("{file} could not be written.").format(file=path))

@@ -1,0 +1,113 @@
+"""View layouts with one or two 3D views above, and slices, a plot or a table below; cameras."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import slicer
+
+from brainshape.arrays import Floats
+
+FIRST_LAYOUT = 73100  # saved scenes hold these numbers, so PANES may only grow at its end
+PANES = ("second", "slices", "plot", "table")
+_SLICES = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
+
+
+def registerLayouts() -> None:
+    node = _layoutNode()
+    if node and not node.IsLayoutDescription(FIRST_LAYOUT):
+        for code in range(2 ** len(PANES)):
+            panes = {pane for bit, pane in enumerate(PANES) if code >> bit & 1}
+            node.AddLayoutDescription(FIRST_LAYOUT + code, _description(panes))
+
+
+def showPanes(panes: Collection[str]) -> None:
+    """Switch to the layout that has the first 3D view and these `PANES`."""
+    registerLayouts()
+    if node := _layoutNode():
+        node.SetViewArrangement(FIRST_LAYOUT + sum(1 << PANES.index(pane) for pane in panes))
+
+
+def showsPane(pane: str) -> bool:
+    """Whether the current layout is one of ours, and has this pane."""
+    code = _layoutNode().GetViewArrangement() - FIRST_LAYOUT
+    return 0 <= code < 2 ** len(PANES) and bool(code >> PANES.index(pane) & 1)
+
+
+def viewId(view: int) -> str:
+    """The node ID of a 3D view, whether or not it exists yet."""
+    return f"vtkMRMLViewNode{view}"
+
+
+def cameraNode(view: int) -> Any:
+    """None while the view does not exist."""
+    node = slicer.mrmlScene.GetNodeByID(viewId(view))
+    return node and slicer.modules.cameras.logic().GetViewActiveCameraNode(node)
+
+
+def frame(view: int, centre: Floats, size: float, direction: Sequence[float] | None) -> None:
+    """Fill a view with something `size` mm across, seen from `direction` or as it is now."""
+    node = cameraNode(view)
+    if not node:
+        return
+    viewNode, camera = slicer.mrmlScene.GetNodeByID(viewId(view)), node.GetCamera()
+    viewNode.SetBoxVisible(False)
+    viewNode.SetAxisLabelsVisible(False)
+    if viewNode.GetOrientationMarkerType() == viewNode.OrientationMarkerTypeNone:
+        viewNode.SetOrientationMarkerType(viewNode.OrientationMarkerTypeAxes)
+    back = -np.array(camera.GetDirectionOfProjection())
+    if direction is not None:
+        back = np.array(direction) / np.linalg.norm(direction)
+        camera.SetViewUp((0, 1, 0) if abs(back[2]) > 0.9 else (0, 0, 1))
+    camera.SetParallelScale(0.55 * size)
+    _aim(node, centre, back * 0.55 * size / np.tan(np.radians(camera.GetViewAngle() / 2)))
+
+
+def turnAlike(leader: Any, follower: Any) -> None:
+    """Give one camera node another's direction and zoom, about its own focal point."""
+    first, second = leader.GetCamera(), follower.GetCamera()
+    second.SetViewUp(first.GetViewUp())
+    second.SetParallelScale(first.GetParallelScale())
+    offset = np.subtract(first.GetPosition(), first.GetFocalPoint())
+    _aim(follower, np.array(second.GetFocalPoint()), offset)
+
+
+def centreSlices(centre: Floats) -> None:
+    for node in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
+        node.JumpSliceByCentering(*centre)
+
+
+def _aim(node: Any, centre: Floats, offset: Floats) -> None:
+    with slicer.util.NodeModify(node):
+        node.GetCamera().SetFocalPoint(*centre)
+        node.GetCamera().SetPosition(*(centre + offset))
+    node.ResetClippingRange()
+
+
+def _layoutNode() -> Any:
+    return slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+
+
+def _description(panes: Collection[str]) -> str:
+    above = [_view("View", tag, viewlabel=tag) for tag in ("12" if "second" in panes else "1")]
+    below = []
+    if "slices" in panes:
+        below += [_view("Slice", tag, orientation=plane) for tag, plane in _SLICES.items()]
+    if "plot" in panes:
+        below.append(_view("PlotView", "PlotView1", viewlabel="P"))
+    if "table" in panes:
+        below.append(_view("TableView", "TableView1", viewlabel="T"))
+    rows = "".join(
+        f'<item splitSize="{size}"><layout type="horizontal">{"".join(row)}</layout></item>'
+        for row, size in ((above, 650), (below, 350))
+        if row
+    )
+    return f'<layout type="vertical" split="true">{rows}</layout>'
+
+
+def _view(kind: str, tag: str, **defaults: str) -> str:
+    properties = "".join(
+        f'<property name="{name}" action="default">{value}</property>'
+        for name, value in defaults.items()
+    )
+    return f'<item><view class="vtkMRML{kind}Node" singletontag="{tag}">{properties}</view></item>'

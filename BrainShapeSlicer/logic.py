@@ -1,0 +1,264 @@
+"""The base of every module's Logic: run a task, open a result, show it."""
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from slicer.i18n import tr as _
+from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
+
+import brainshape
+from brainshape.errors import InputError
+from brainshape.io.results import RECORD, read_record
+from brainshape.io.surfaces import read_surface
+from brainshape.settings import Settings
+from BrainShapeSlicer import packages
+from BrainShapeSlicer.controls import Controls
+from BrainShapeSlicer.inputs import InputFiles, caption
+from BrainShapeSlicer.job import Job
+from BrainShapeSlicer.parameters import Parameters
+from BrainShapeSlicer.stage import Stage
+from BrainShapeSlicer.stored import StoredResult, store, storedResult, temporaryFolder
+
+NOTES = "BrainShape.Notes"
+SETTING = "setting."  # the prefix of a setting's name in the parameter node
+RUN_OPTIONS = ("output", "workers")
+
+
+@dataclass(frozen=True)
+class Task:
+    """Something that Apply can do: a command of the command line.
+
+    Inputs are named as their widgets are. `needs` become the command's arguments in this order,
+    and each of `optional` that is given becomes `--name`. A command that writes a single surface
+    and no folder names it in `file`.
+    """
+
+    title: str
+    command: str
+    settings: type[Settings]
+    needs: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    file: str = ""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (*self.needs, *self.optional)
+
+
+class StudyLogic(ScriptedLoadableModuleLogic):
+    """A module sets `tasks` and `kinds`, and writes `draw` and `sampleData`."""
+
+    tasks: ClassVar[dict[str, Task]]
+    kinds: ClassVar[tuple[str, ...]]  # the kinds of result folder that `draw` can show
+    packages: ClassVar[tuple[str, ...]] = ("nibabel", "threadpoolctl", "matplotlib", "Jinja2")
+    fasterWith: ClassVar[tuple[str, ...]] = ()  # offered, never required
+    samplePackages: ClassVar[tuple[str, ...]] = ()  # whose data files `sampleData` reads
+
+    def draw(self, result: Any, stage: Stage, controls: Controls) -> None:
+        """Show `result` as the controls ask. Called again at every change."""
+        raise NotImplementedError
+
+    def sampleData(self, folder: Path) -> dict[str, Any]:
+        """The `task`, inputs and settings of a first result. Files may be put in `folder`."""
+        raise NotImplementedError
+
+    def arguments(self, task: str, inputs: Mapping[str, Any], files: InputFiles) -> list[str]:
+        """What follows the command's name. `inputs` holds only those that were given."""
+        words = [path for name in self.tasks[task].needs for path in files.paths(inputs[name])]
+        for name in self.tasks[task].optional:
+            if name in inputs:
+                flag = "".join(f"-{each.lower()}" if each.isupper() else each for each in name)
+                words += [f"--{flag}", *files.paths(inputs[name])]
+        return words
+
+    def read(self, path: Path) -> Any:
+        """The library's object for a result folder, or for a task's single file."""
+        return read_surface(path) if path.is_file() else brainshape.open_result(path)
+
+    def run(self, task: str, **values: Any) -> dict[str, Any]:
+        """Run a task, show its result, and return the result's nodes by key.
+
+        `values` are inputs (nodes or paths), settings, and optionally an `output` folder and the
+        number of `workers`. Raises `InputError` if they are refused.
+        """
+        self.start(task, values).wait()
+        return self.nodes
+
+    def start(
+        self, task: str, values: Mapping[str, Any], changed: Callable[[Job], None] | None = None
+    ) -> Job:
+        """As `run`, but return at once. `changed` hears of the job's progress and of its end."""
+        inputs, settings = self._checked(task, values)
+        paths = [each for each in inputs.values() if isinstance(each, str | os.PathLike)]
+        self.requirePackages(*("openpyxl" for path in paths if Path(path).suffix == ".xlsx"))
+        packages.offer(self.fasterWith)
+        declared, work = self.tasks[task], temporaryFolder()
+        files = InputFiles(work / "inputs")
+        chosen = None if declared.file else values.get("output")
+        output = Path(chosen).absolute() if chosen else work / "output" / declared.file
+        names = [caption(each) for each in inputs.values() if not isinstance(each, list | tuple)]
+
+        def collect(job: Job) -> None:
+            keep = None if chosen else temporaryFolder()
+            path = Path(shutil.move(output, keep)) if keep else output
+            notes = job.log.splitlines() if declared.file else _notes(path)
+            name = ", ".join(names[:2]) or declared.title
+            self._add(path, name, [files.reword(note) for note in notes], keep)
+
+        try:
+            (work / "output").mkdir()
+            words = [*declared.command.split(), *self.arguments(task, inputs, files)]
+            (work / "settings.json").write_text(json.dumps(settings.record()), "utf-8")
+            words += ["--settings", str(work / "settings.json"), "-o", str(output)]
+            words += ["--workers", str(values.get("workers") or 0)]
+            return Job(words, work, collect, changed or (lambda job: None), files.reword)
+        except Exception:
+            shutil.rmtree(work, ignore_errors=True)
+            raise
+
+    def open(self, folder: str | os.PathLike[str]) -> dict[str, Any]:
+        """Show a result folder that the command line wrote, and return its nodes by key."""
+        path = Path(folder).absolute()
+        path = path.parent if path.name == RECORD else path
+        kind = read_record(path)["kind"]
+        if kind not in self.kinds:
+            message = _(
+                "{folder}: this is a {kind} result. Open it in the module that makes those."
+            )
+            raise InputError(message.format(folder=path, kind=kind))
+        self._add(path, path.name, _notes(path), None)
+        return self.nodes
+
+    def show(self, **controls: Any) -> dict[str, Any]:
+        """Set controls of the display by name, draw the result, and return its nodes by key."""
+        result, stage, parameters = self.result, self._stored().stage, self.parameters
+        state = Controls({**parameters.get("chosen", {}), **controls})
+        with stage.drawing():
+            self.draw(result, stage, state)
+        parameters.update({"chosen": state.chosen, "shown": state.shown})
+        for name, value in controls.items():
+            keys = [key for key, _caption in state.shown.get(name, {}).get("options", ())]
+            if keys and value not in keys:
+                message = _("This result has no {name} called {value}. Choose from: {keys}.")
+                raise InputError(message.format(name=name, value=value, keys=", ".join(keys)))
+        return self.nodes
+
+    def select(self, node: Any) -> None:
+        """Make another of the scene's results the current one, and show it."""
+        self.parameters.update({"result": node, "chosen": {}, "shown": {}})
+        if node:
+            self.show()
+
+    def saveResult(self, folder: str | os.PathLike[str]) -> Path:
+        """Copy the current result's files into a new folder inside `folder`, and return that."""
+        return self._stored().copyTo(Path(folder))
+
+    def requirePackages(self, *others: str) -> None:
+        """Install, with the user's consent, the Python packages that this module lacks."""
+        packages.require(dict.fromkeys([*self.packages, *others]))
+
+    def loadSampleData(self) -> None:
+        """Load the sample data, and set the panel's inputs to it."""
+        self.requirePackages()
+        packages.require(self.samplePackages, dataOnly=True)
+        self.choose(**self.sampleData(temporaryFolder()))
+
+    def choose(self, task: str, **values: Any) -> None:
+        """Set the panel to a task with these inputs and settings, and defaults for the others."""
+        declared = self.tasks[task]
+        chosen = {name: values.get(name) for name in (*declared.inputs, *RUN_OPTIONS)}
+        chosen |= {SETTING + name: values.get(name) for name in declared.settings.declarations()}
+        self.parameters.update({"task": task, **chosen})
+
+    def chosen(self) -> tuple[str, dict[str, Any]]:
+        """The panel's task, and the inputs and settings that have been given for it."""
+        parameters = self.parameters
+        task = parameters.get("task")
+        task = task if task in self.tasks else next(iter(self.tasks))
+        declared = self.tasks[task]
+        values = {name: parameters.get(name) or None for name in (*declared.inputs, *RUN_OPTIONS)}
+        values |= {
+            each: parameters.get(SETTING + each) for each in declared.settings.declarations()
+        }
+        return task, {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters(self.getParameterNode())
+
+    @property
+    def result(self) -> Any:
+        """The library's object for the current result."""
+        stored = self._stored()
+        if stored.result is None:
+            stored.result = self.read(stored.path)
+        return stored.result
+
+    @property
+    def nodes(self) -> dict[str, Any]:
+        """The nodes drawn so far for the current result, by key."""
+        return self._stored().stage.parts.all()
+
+    @property
+    def notes(self) -> str:
+        """The current result's failed subjects, warnings and repairs, one to a line."""
+        return self._stored().node.GetAttribute(NOTES) or ""
+
+    def resume(self) -> None:
+        """Take up a loaded scene's current result, so that dragging its points draws again."""
+        if self.parameters.get("result"):
+            self._stored()
+
+    def _stored(self) -> StoredResult:
+        node = self.parameters.get("result")
+        if not node:
+            raise InputError(_("There is no result yet. Run a task, or open a result folder."))
+        stored = storedResult(node)
+        stored.stage.redraw = lambda: self.parameters.get("result") is node and self.show()
+        return stored
+
+    def _checked(self, task: str, values: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]:
+        if task not in self.tasks:
+            message = _("There is no task called {task}. Choose from: {known}.")
+            raise InputError(message.format(task=task, known=", ".join(self.tasks)))
+        declared = self.tasks[task]
+        known = [*declared.inputs, *declared.settings.declarations(), *RUN_OPTIONS]
+        if unknown := [name for name in values if name not in known]:
+            message = _("{name} is not an input or a setting of this task. Choose from: {known}.")
+            raise InputError(message.format(name=unknown[0], known=", ".join(known)))
+        if missing := [name for name in declared.needs if not values.get(name)]:
+            raise InputError(_("The input {name} is missing. Give it.").format(name=missing[0]))
+        record = dict(values)
+        for name, declaration in declared.settings.declarations().items():
+            if isFileSetting(name, declaration) and record.get(name):
+                record[name] = Path(record[name]).absolute()  # the child works in another folder
+        inputs = {name: values[name] for name in declared.inputs if values.get(name)}
+        return inputs, declared.settings.from_record(record)
+
+    def _add(self, path: Path, name: str, notes: list[str], temporary: Path | None) -> None:
+        stored = store(path, name, self.moduleName, temporary)
+        if not stored.isInScene:
+            message = _("This result is too large to be saved with the scene. It is in {folder}.")
+            notes = [message.format(folder=path), *notes]
+        stored.node.SetAttribute(NOTES, "\n".join(notes))
+        self.select(stored.node)
+
+
+def isFileSetting(name: str, declaration: Any) -> bool:
+    """Whether a setting holds a path, which its name says."""
+    return declaration.default == "" and name.endswith(("_table", "_file"))
+
+
+def _notes(folder: Path) -> list[str]:
+    record = read_record(folder)
+    failed = _("Failed: {subject}: {cause}")
+    return [
+        *(failed.format(subject=key, cause=cause) for key, cause in record["failed"].items()),
+        *(_("Warning: {note}").format(note=note) for note in record["warnings"]),
+        *(_("Repaired: {note}").format(note=note) for note in record["repairs"]),
+    ]

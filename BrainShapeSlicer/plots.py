@@ -1,0 +1,70 @@
+"""Filling table and plot nodes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import slicer
+from numpy.typing import ArrayLike
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonCore import vtkStringArray
+
+from BrainShapeSlicer.colours import Colour
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One curve of a plot or, with `points`, unjoined markers. `labels` name the markers."""
+
+    x: ArrayLike
+    y: ArrayLike
+    points: bool = False
+    labels: ArrayLike | None = None
+
+    def columns(self) -> dict[str, ArrayLike]:
+        named = {} if self.labels is None else {"label": np.asarray(self.labels, str)}
+        return {"x": np.asarray(self.x, float), "y": np.asarray(self.y, float), **named}
+
+
+def fillTable(node: Any, columns: Mapping[str, ArrayLike]) -> None:
+    """Numbers become numeric columns, and anything else text."""
+    with slicer.util.NodeModify(node):
+        node.RemoveAllColumns()
+        for name, column in columns.items():
+            values = np.asarray(column)
+            if values.dtype.kind in "iuf":
+                array = numpy_to_vtk(values.astype(float), deep=True)
+            else:
+                array = vtkStringArray()
+                for value in values:
+                    array.InsertNextValue("" if value is None else str(value))
+            array.SetName(name)
+            node.AddColumn(array)
+        node.SetUseColumnTitleAsColumnHeader(True)
+        node.SetLocked(True)
+
+
+def fillSeries(node: Any, table: Any, series: Series, colour: Colour) -> None:
+    with slicer.util.NodeModify(node):
+        node.SetAndObserveTableNodeID(table.GetID())
+        node.SetXColumnName("x")
+        node.SetYColumnName("y")
+        node.SetLabelColumnName("" if series.labels is None else "label")
+        node.SetPlotType(node.PlotTypeScatter)
+        node.SetLineStyle(node.LineStyleNone if series.points else node.LineStyleSolid)
+        node.SetMarkerStyle(node.MarkerStyleCircle if series.points else node.MarkerStyleNone)
+        node.SetColor(*colour)
+
+
+def fillChart(node: Any, series: list[Any], title: str, xTitle: str, yTitle: str) -> None:
+    with slicer.util.NodeModify(node):
+        shown = map(node.GetNthPlotSeriesNode, range(node.GetNumberOfPlotSeriesNodes()))
+        if list(shown) != series:
+            node.RemoveAllPlotSeriesNodeIDs()
+            for each in series:
+                node.AddAndObservePlotSeriesNodeID(each.GetID())
+        node.SetTitle(title)
+        node.SetXAxisTitle(xTitle)
+        node.SetYAxisTitle(yTitle)
+        node.SetLegendVisibility(len(series) > 1)

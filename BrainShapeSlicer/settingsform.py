@@ -1,0 +1,66 @@
+"""Widgets for settings, made from the library's declarations."""
+
+import math
+from typing import Any
+
+import ctk
+import qt
+from slicer.i18n import tr as _
+
+from brainshape.settings import Declaration
+from BrainShapeSlicer.bindings import Binding
+from BrainShapeSlicer.logic import isFileSetting
+
+_LARGEST = 10**9  # stands for "no limit" in a spin box
+
+
+def addRow(ui: Any, section: Any, name: str, declaration: Declaration) -> None:
+    """Add `<name>Setting` and its label to the grid of `section`, and to `ui`."""
+    widget = _widgetFor(name, declaration)
+    label = qt.QLabel(name.replace("_", " ").capitalize() + ":")
+    grid = section.layout()
+    row = grid.rowCount()
+    for column, (each, suffix) in enumerate(((label, "SettingLabel"), (widget, "Setting"))):
+        each.objectName = name + suffix
+        grid.addWidget(each, row, column)
+        setattr(ui, name + suffix, each)
+    grid.setColumnStretch(1, 1)
+
+
+def configure(binding: Binding, declaration: Declaration) -> None:
+    """Give a setting's widget its range, unit and tooltip."""
+    widget, default = binding.widget, declaration.default
+    if declaration.choices and widget.className() == "QComboBox":
+        binding.offer({"options": [(each, each) for each in declaration.choices]})
+    elif widget.className() in ("QSpinBox", "QDoubleSpinBox"):
+        number = int if isinstance(default, int) else float
+        if isinstance(default, float):
+            finest = min(abs(each) for each in (default, declaration.low, 1) if each)
+            widget.decimals = 2 - math.floor(math.log10(finest))
+            widget.singleStep = 10.0 ** math.floor(math.log10(abs(default) or 1))
+        widget.setRange(
+            number(max(declaration.low, -_LARGEST)), number(min(declaration.high, _LARGEST))
+        )
+        widget.suffix = f" {declaration.unit}" if declaration.unit else ""
+        widget.keyboardTracking = False
+    shown = ", ".join(default) if isinstance(default, tuple) else str(default)
+    lines = [declaration.help]
+    if declaration.range_text:
+        lines.append(_("Range: {range}").format(range=declaration.range_text))
+    if shown:
+        lines.append(
+            _("Default: {value} {unit}").format(value=shown, unit=declaration.unit).strip()
+        )
+    widget.toolTip = "\n".join(lines)
+
+
+def _widgetFor(name: str, declaration: Declaration) -> Any:
+    if isFileSetting(name, declaration):
+        widget = ctk.ctkPathLineEdit()
+        widget.filters = ctk.ctkPathLineEdit.Files
+        widget.showHistoryButton = False
+        return widget
+    if declaration.choices and isinstance(declaration.default, str):
+        return qt.QComboBox()
+    kinds: dict[type, Any] = {bool: qt.QCheckBox, int: qt.QSpinBox, float: qt.QDoubleSpinBox}
+    return kinds.get(type(declaration.default), qt.QLineEdit)()

@@ -1,0 +1,303 @@
+"""The base of every module's panel. It shows the parameter node, and writes only to that."""
+
+import logging
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import qt
+import slicer
+from slicer.i18n import tr as _
+from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
+from slicer.util import VTKObservationMixin
+from vtkmodules.vtkCommonCore import vtkCommand
+
+from brainshape.errors import Cancelled, InputError
+from brainshape.io.results import REPORT
+from BrainShapeSlicer import layouts, settingsform
+from BrainShapeSlicer.bindings import Binding, bind, isBindable
+from BrainShapeSlicer.job import Job
+from BrainShapeSlicer.logic import RUN_OPTIONS, SETTING, StudyLogic
+from BrainShapeSlicer.stored import FILE, MODULE
+
+PANEL = Path(__file__).parent / "Resources" / "UI" / "BrainShapePanel.ui"
+
+
+class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
+    """The shared panel, holding the `inputs` and the `views` of the module's own .ui file."""
+
+    logicClass: ClassVar[type[StudyLogic]]
+    mainSettings: ClassVar[tuple[str, ...]] = ()  # shown outside Advanced
+
+    def __init__(self, parent: Any = None) -> None:
+        VTKObservationMixin.__init__(self)
+        self.job: Job | None = None
+        self._outcome = ""
+        self._refreshing = self._turning = False
+        self._offered: dict[str, Any] = {}
+        ScriptedLoadableModuleWidget.__init__(self, parent)  # with no parent, this calls setup
+
+    def setup(self) -> None:
+        ScriptedLoadableModuleWidget.setup(self)
+        self.logic = self.logicClass()
+        self._loadPanel()
+        self._bindInputs()
+        self._bindSettings()
+        self._views = {
+            child.objectName: self._bind(
+                child.objectName, partial(self._setControl, child.objectName)
+            )
+            for child in self.ui.views.children()
+            if isBindable(child) and child.objectName != "result"
+        }
+        self._result = self._bind("result", self._selectResult)
+        self.ui.result.addAttribute("vtkMRMLTextNode", MODULE, self.moduleName)
+        actions = {
+            "sampleButton": self.logic.loadSampleData,
+            "openButton": self._openResults,
+            "applyButton": self._apply,
+            "cancelButton": self._cancel,
+            "reportButton": self._openReport,
+            "saveButton": self._saveResults,
+        }
+        self._buttons = [self._bindButton(name, action) for name, action in actions.items()]
+        scene = slicer.mrmlScene
+        for event in (scene.EndCloseEvent, scene.EndImportEvent, scene.EndBatchProcessEvent):
+            self.addObserver(scene, event, self._attach)
+        self.addObserver(scene, scene.NodeRemovedEvent, self.refresh)
+        slicer.app.connect("aboutToQuit()", self._cancel)
+        self._attach()
+
+    def enter(self) -> None:
+        self._attach()
+        self._linkCameras()
+
+    def exit(self) -> None:
+        self.removeObservers(self._onCameraMoved)
+
+    def cleanup(self) -> None:
+        self._cancel()
+        self.job = None
+        self.removeObservers()
+
+    def refresh(self, *event: Any) -> None:
+        """Bring every widget into line with the parameter node and the job."""
+        if self._refreshing or slicer.mrmlScene.IsBatchProcessing():
+            return
+        self._refreshing = True
+        try:
+            task, values = self.logic.chosen()
+            self._showInputs(task, values)
+            self._showSettings(task, values)
+            self._showJob(self._obstacle(task, values))
+            self._showResult()
+        finally:
+            self._refreshing = False
+
+    def _loadPanel(self) -> None:
+        panel = slicer.util.loadUI(str(PANEL))
+        own = slicer.util.loadUI(self.resourcePath(f"UI/{self.moduleName}.ui"))
+        self.layout.addWidget(panel)
+        shared, parts = map(slicer.util.childWidgetVariables, (panel, own))
+        shared.inputsSection.layout().addWidget(parts.inputs)
+        shared.viewsHolder.layout().addWidget(parts.views)
+        self.ui = slicer.util.childWidgetVariables(panel)
+
+    def _bind(self, name: str, changed: Callable[[Any], object]) -> Binding:
+        def onChanged(value: Any) -> None:
+            # Selectors also signal while a scene is closed or loaded, which is nobody's choice.
+            if not (self._refreshing or slicer.mrmlScene.IsBatchProcessing()):
+                with self._errorsExplained():
+                    changed(value)
+
+        return bind(self.ui, name, onChanged)
+
+    def _bindButton(self, name: str, action: Callable[[], None]) -> Binding:
+        return self._bind(name, lambda pressed: action())
+
+    def _bindInputs(self) -> None:
+        tasks = self.logic.tasks
+        names = ["task", *RUN_OPTIONS, *(name for task in tasks.values() for name in task.inputs)]
+        self._inputs = {
+            name: self._bind(name, partial(self._store, name)) for name in dict.fromkeys(names)
+        }
+        self._refreshing = True
+        self._inputs["task"].offer({"options": [(key, task.title) for key, task in tasks.items()]})
+        self._refreshing = False
+
+    def _bindSettings(self) -> None:
+        self._settings: dict[str, Binding] = {}
+        for task in self.logic.tasks.values():
+            for name, declaration in task.settings.declarations().items():
+                if not hasattr(self.ui, name + "Setting"):
+                    section = self.ui.inputs if name in self.mainSettings else self.ui.advanced
+                    settingsform.addRow(self.ui, section, name, declaration)
+                if name not in self._settings:
+                    store = partial(self._store, SETTING + name)
+                    self._settings[name] = self._bind(name + "Setting", store)
+
+    def _attach(self, *event: Any) -> None:
+        if slicer.mrmlScene.IsBatchProcessing():
+            return
+        node = self.logic.getParameterNode()
+        if not self.hasObserver(node, vtkCommand.ModifiedEvent, self.refresh):
+            self.addObserver(node, vtkCommand.ModifiedEvent, self.refresh)
+        if not self.logic.parameters.get("result"):
+            self._outcome = ""
+        self.logic.resume()
+        self.refresh()
+
+    def _store(self, name: str, value: Any) -> None:
+        self._outcome = ""
+        self.logic.parameters.update({name: value})
+
+    def _setControl(self, name: str, value: Any) -> None:
+        self.logic.show(**{name: value})
+
+    def _selectResult(self, node: Any) -> None:
+        if node is not self.logic.parameters.get("result"):
+            self.logic.select(node)
+
+    def _showInputs(self, task: str, values: dict[str, Any]) -> None:
+        declared = self.logic.tasks[task]
+        shown = dict.fromkeys((*declared.inputs, "workers"), True)
+        shown |= {"task": len(self.logic.tasks) > 1, "output": not declared.file}
+        for name, binding in self._inputs.items():
+            binding.show(shown.get(name, False))
+            if name in shown:
+                binding.write(task if name == "task" else values.get(name))
+
+    def _showSettings(self, task: str, values: dict[str, Any]) -> None:
+        declarations = self.logic.tasks[task].settings.declarations()
+        for name, binding in self._settings.items():
+            binding.show(name in declarations)
+            if name in declarations:
+                if self._isNewOffer(SETTING + name, declarations[name]):
+                    settingsform.configure(binding, declarations[name])
+                binding.write(values.get(name, declarations[name].default))
+
+    def _obstacle(self, task: str, values: dict[str, Any]) -> str:
+        """Why Apply is disabled, or nothing."""
+        declared = self.logic.tasks[task]
+        if missing := [self._caption(name) for name in declared.needs if name not in values]:
+            return _("To apply, choose: {inputs}.").format(inputs=", ".join(missing))
+        for name in declared.inputs:
+            isPath = self._inputs[name].widget.className() == "ctkPathLineEdit"
+            if isPath and name in values and not _exists(values[name]):
+                message = _("{input}: {path} does not exist.")
+                return message.format(input=self._caption(name), path=values[name])
+        try:
+            declared.settings.from_record(values)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def _caption(self, name: str) -> str:
+        return self._inputs[name].label.text.rstrip(": ")
+
+    def _showJob(self, obstacle: str) -> None:
+        ui, job = self.ui, self.job
+        ui.progressBar.visible = ui.cancelButton.visible = job is not None
+        ui.applyButton.enabled = not (job or obstacle)
+        ui.sampleButton.enabled = ui.openButton.enabled = not job
+        ready = _("Start the work. Slicer stays usable meanwhile.")
+        ui.applyButton.toolTip = _("The work is under way.") if job else obstacle or ready
+        ui.progressBar.value = round(100 * job.fraction) if job else 0
+        status = job.message if job else "\n".join(filter(None, (self._outcome, obstacle)))
+        ui.statusLabel.text, ui.statusLabel.visible = status, bool(status)
+
+    def _showResult(self) -> None:
+        ui, parameters = self.ui, self.logic.parameters
+        node = parameters.get("result")
+        self._result.write(node)
+        shown = parameters.get("shown", {}) if node else {}
+        for name, binding in self._views.items():
+            binding.show(name in shown)
+            if name in shown:
+                value = shown[name].pop("value")
+                if self._isNewOffer(name, shown[name]):
+                    binding.offer(shown[name])
+                binding.write(value)
+        notes = self.logic.notes if node else ""
+        if self._isNewOffer("notes", notes):
+            ui.notes.plainText, ui.notes.visible = notes, bool(notes)
+        ui.saveButton.enabled = bool(node)
+        ui.reportButton.enabled = bool(node) and not node.GetAttribute(FILE)
+        if self.parent.visible and self._isNewOffer("second camera", layouts.cameraNode(2)):
+            self._linkCameras()
+
+    def _isNewOffer(self, name: str, offer: Any) -> bool:
+        isNew = name not in self._offered or self._offered[name] != offer
+        self._offered[name] = offer
+        return isNew
+
+    def _apply(self) -> None:
+        self._outcome = ""
+        self.job = self.logic.start(*self.logic.chosen(), self._onJobChanged)
+
+    def _cancel(self) -> None:
+        if self.job:
+            self.job.cancel()
+
+    def _onJobChanged(self, job: Job) -> None:
+        if job is not self.job:
+            return
+        if job.running:
+            self._showJob("")
+            return
+        self.job, self._outcome = None, _("Done.")
+        with self._errorsExplained(job.log):
+            if job.error:
+                raise job.error
+
+    def _openResults(self) -> None:
+        if folder := qt.QFileDialog.getExistingDirectory(self.parent, _("Open a result folder")):
+            self.logic.open(folder)
+
+    def _saveResults(self) -> None:
+        if folder := qt.QFileDialog.getExistingDirectory(self.parent, _("Save the result in")):
+            self._outcome = _("Saved in {folder}.").format(folder=self.logic.saveResult(folder))
+
+    def _openReport(self) -> None:
+        qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(self.logic.result.file(REPORT))))
+
+    @contextmanager
+    def _errorsExplained(self, log: str = "") -> Iterator[None]:
+        try:
+            yield
+        except Cancelled as error:
+            self._outcome = str(error)
+        except Exception as error:
+            self._outcome = str(error)
+            details = "" if isinstance(error, InputError) else log + traceback.format_exc()
+            if details:
+                logging.error(details)
+            self.refresh()
+            slicer.util.errorDisplay(str(error), detailedText=details, textFormat=qt.Qt.PlainText)
+        self.refresh()
+
+    def _linkCameras(self) -> None:
+        """The two 3D views turn together. Slicer's own link would also give them one centre."""
+        self.removeObservers(self._onCameraMoved)
+        for camera in filter(None, map(layouts.cameraNode, (1, 2))):
+            self.addObserver(camera, vtkCommand.ModifiedEvent, self._onCameraMoved)
+
+    def _onCameraMoved(self, camera: Any, event: str) -> None:
+        first, second = map(layouts.cameraNode, (1, 2))
+        idle = not (self._turning or slicer.mrmlScene.IsBatchProcessing())
+        if idle and first and second and layouts.showsPane("second"):
+            self._turning = True
+            try:
+                layouts.turnAlike(camera, second if camera is first else first)
+            finally:
+                self._turning = False
+
+
+def _exists(path: str) -> bool:
+    try:
+        return Path(path).exists()
+    except OSError:
+        return False

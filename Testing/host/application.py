@@ -1,0 +1,242 @@
+"""Puts together what the desktop application gives a module: `slicer.app`, `qt`, `ctk`."""
+
+import atexit
+import importlib
+import importlib.metadata
+import os
+import shlex
+import sys
+import tempfile
+import time
+import types
+from pathlib import Path
+from types import SimpleNamespace
+
+import slicer
+import vtk
+from packaging.requirements import Requirement
+from PySide6 import QtCore, QtWidgets
+
+from host import pythonqt, scripted, uifile
+from host.views import Views
+from host.widgets import STAND_INS, qMRMLWidget
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+LOGICS = {
+    "Colors": "vtkSlicerColorLogic",
+    "Cameras": "vtkSlicerCamerasModuleLogic",
+    "Volumes": "vtkSlicerVolumesLogic",
+    "Models": "vtkSlicerModelsLogic",
+    "Markups": "vtkSlicerMarkupsLogic",
+    "Segmentations": "vtkSlicerSegmentationsModuleLogic",
+    "Sequences": "vtkSlicerSequencesLogic",
+    "Tables": "vtkSlicerTablesLogic",
+    "Plots": "vtkSlicerPlotsLogic",
+    "Transforms": "vtkSlicerTransformLogic",
+}
+
+
+class qSlicerApplication(QtCore.QObject, pythonqt.StandIn):
+    properties = "temporaryPath applicationName"
+    invokable = (
+        "applicationLogic layoutManager processEvents testingEnabled "
+        "setOverrideCursor restoreOverrideCursor"
+    )
+    signatures = ("startupCompleted()", "aboutToQuit()")
+    applicationName = "Slicer"
+
+    def __init__(self, host):
+        super().__init__()
+        self.temporaryPath = str(host.folder)
+        self.applicationLogic = lambda: host.application_logic
+        self.layoutManager = lambda: SimpleNamespace(
+            mrmlSliceLogics=lambda: host.views.slice_logics
+        )
+        self.processEvents = host.qt.processEvents
+        self.testingEnabled = lambda: False
+        self.setOverrideCursor = host.qt.setOverrideCursor
+        self.restoreOverrideCursor = host.qt.restoreOverrideCursor
+
+
+class ModuleParent:
+    """What Slicer passes to a module's class."""
+
+    __slots__ = (
+        *("path", "title", "categories", "dependencies", "contributors", "icon"),
+        *("helpText", "acknowledgementText"),
+    )
+
+
+class Host:
+    """One to a process. `root` is the checkout, or an install's qt-scripted-modules folder.
+
+    `dialogs`, `installs` and `opened` record what the user was shown, what pip was asked for and
+    what was sent to the browser. `consent`, `chosen_folder` and `absent` set the user's answers
+    and the packages that count as missing.
+    """
+
+    def __init__(self, root=CHECKOUT):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+        if sys.platform == "linux":
+            os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkEGLRenderWindow")
+        self.root = Path(root)
+        self.qt = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
+        self.qt.setStyle("Fusion")
+        self._temporary = tempfile.TemporaryDirectory(prefix="Slicer é ")
+        self.folder = Path(self._temporary.name)
+        self.modules, self.widgets = {}, {}
+        self._forget()
+        self._start_mrml()
+        self._provide_modules()
+        self._provide_launcher()
+        atexit.register(self._quit)
+
+    def load(self, name):
+        """Load a module as Slicer does at start-up, and return its Python module."""
+        if name not in self.modules:
+            folder = self.root / name if (self.root / name).is_dir() else self.root
+            sys.path.append(str(folder))
+            parent = ModuleParent()
+            parent.path = str(folder / f"{name}.py")
+            self.modules[name] = getattr(importlib.import_module(name), name)(parent)
+            self.application.send("startupCompleted()")
+        return sys.modules[name]
+
+    def widget(self, name):
+        """Switch to a module, and return its widget."""
+        for widget in self.widgets.values():
+            widget.exit()
+        if name not in self.widgets:
+            parent = pythonqt.wrap(qMRMLWidget())
+            parent.setLayout(sys.modules["qt"].QVBoxLayout())
+            self.widgets[name] = getattr(self.load(name), name + "Widget")(parent)
+            self.widgets[name].setup()
+            parent.show()
+        self.widgets[name].enter()
+        return self.widgets[name]
+
+    def wait(self, done, timeout=600):
+        """Run the event loop until `done()`. Returns the most CPU seconds that one turn took."""
+        deadline, longest = time.monotonic() + timeout, 0.0
+        while not done():
+            assert time.monotonic() < deadline, "timed out"
+            start = time.thread_time()
+            self.qt.processEvents()
+            longest = max(longest, time.thread_time() - start)
+            self.raise_slot_errors()
+            time.sleep(0.01)
+        return longest
+
+    def raise_slot_errors(self):
+        if pythonqt.slot_errors:
+            error = pythonqt.slot_errors[0]
+            pythonqt.slot_errors.clear()
+            raise error
+
+    def reset(self):
+        """Close the scene and forget the user's answers."""
+        slicer.mrmlScene.Clear()
+        self._forget()
+        self.raise_slot_errors()
+
+    def save_scene(self, path):
+        assert slicer.mrmlScene.WriteToMRB(str(path))
+
+    def open_scene(self, path):
+        slicer.mrmlScene.Clear()
+        assert slicer.mrmlScene.ReadFromMRB(str(path), True)
+        self.raise_slot_errors()
+
+    def load_labels(self, path):
+        """A label map node, read by Slicer's own reader. That cannot read MGZ here."""
+        if str(path).endswith(".mgz"):
+            import nibabel
+
+            image = nibabel.load(path)
+            path = self.folder / (Path(path).stem + ".nii")
+            nibabel.save(nibabel.Nifti1Image(image.dataobj[...], image.affine), path)
+        name = Path(path).name.split(".")[0]
+        return slicer.modules.volumes.logic().AddArchetypeVolume(str(path), name, 1)
+
+    def _forget(self):
+        self.dialogs, self.installs, self.opened = [], [], []
+        self.consent, self.chosen_folder, self.absent = True, "", set()
+
+    def _start_mrml(self):
+        scene = slicer.mrmlScene = slicer.vtkMRMLScene()
+        cache, manager = slicer.vtkCacheManager(), slicer.vtkDataIOManager()
+        cache.SetRemoteCacheDirectory(str(self.folder / "cache"))
+        manager.SetCacheManager(cache)
+        scene.SetCacheManager(cache)
+        scene.SetDataIOManager(manager)
+        logic = self.application_logic = slicer.vtkSlicerApplicationLogic()
+        logic.SetMRMLScene(scene)
+        logic.SetHomeDirectory(str(self.folder))
+        logic.SetShareDirectory("share")
+        logic.SetViewLogics(vtk.vtkCollection())
+        logic.SetSliceLogics(vtk.vtkCollection())
+        slicer.modules = SimpleNamespace()
+        for name, kind in LOGICS.items():
+            part = getattr(slicer, kind)()
+            part.SetMRMLApplicationLogic(logic)
+            part.SetMRMLScene(scene)
+            logic.SetModuleLogic(name, part)
+            setattr(slicer.modules, name.lower(), SimpleNamespace(logic=lambda part=part: part))
+        slicer.modules.sequences.showSequenceBrowser = lambda browser: True
+        self.views = Views(scene, logic)
+
+    def _provide_modules(self):
+        qt = sys.modules["qt"] = pythonqt.qt_module()
+        qt.QFileDialog = SimpleNamespace(getExistingDirectory=self._choose_folder)
+        qt.QDesktopServices = SimpleNamespace(openUrl=lambda url: self.opened.append(url))
+        ctk = sys.modules["ctk"] = types.ModuleType("ctk")
+        for name, cls in STAND_INS.items():
+            made = pythonqt.constructor(cls, **getattr(cls, "constants", {}))
+            setattr(ctk if name.startswith("ctk") else slicer, name, made)
+        self.application = qSlicerApplication(self)
+        slicer.app = pythonqt.wrap(self.application)
+        sys.modules["slicer.ScriptedLoadableModule"] = slicer.ScriptedLoadableModule = scripted
+        _submodule("i18n", tr=lambda text: text, translate=lambda context, text: text)
+        _submodule("packaging", pip_check=self._pip_check, pip_install=self._pip_install)
+        self._main_window = pythonqt.wrap(QtWidgets.QWidget())
+        slicer.util.loadUI = uifile.load
+        slicer.util.mainWindow = lambda: self._main_window
+        slicer.util.messageBox = self._message_box
+        slicer.util.modulePath = lambda name: self.modules[name].parent.path
+        slicer.util.getModuleLogic = lambda name: self.widget(name).logic
+
+    def _provide_launcher(self):
+        """Like the real PythonSlicer, it is the interpreter's parent and not the interpreter."""
+        launcher = self.folder / "bin" / "PythonSlicer"
+        launcher.parent.mkdir()
+        launcher.write_text(f'#!/bin/sh\n{shlex.quote(sys.executable)} "$@"\nexit $?\n')
+        launcher.chmod(0o755)
+        os.environ["PATH"] = f"{launcher.parent}{os.pathsep}{os.environ['PATH']}"
+
+    def _choose_folder(self, parent, caption):
+        return str(self.chosen_folder)
+
+    def _message_box(self, text, parent=None, **details):
+        self.dialogs.append(text)
+        buttons = sys.modules["qt"].QMessageBox
+        return buttons.Ok if self.consent else buttons.Cancel
+
+    def _pip_check(self, req):
+        name = Requirement(req).name
+        return name not in self.absent and any(importlib.metadata.distributions(name=name))
+
+    def _pip_install(self, requirements, constraints=None, requester=None):
+        self.installs.append((list(requirements), Path(constraints).read_text()))
+        self.absent -= {Requirement(each).name for each in requirements if each[0] != "-"}
+
+    def _quit(self):
+        self.application.send("aboutToQuit()")
+        for widget in self.widgets.values():
+            widget.cleanup()
+        self._temporary.cleanup()
+
+
+def _submodule(name, **members):
+    module = sys.modules[f"slicer.{name}"] = types.ModuleType(f"slicer.{name}")
+    vars(module).update(members)
+    setattr(slicer, name, module)
