@@ -1,15 +1,14 @@
-"""Find and undo places where a surface passes through itself or folds back."""
+"""Find places where a surface passes through itself or folds back."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from brainshape.arrays import Floats, Mask
+from brainshape.arrays import Mask
 from brainshape.geometry.edge_edits import Edges, dot
 from brainshape.geometry.projection import unit
 from brainshape.geometry.surface import Surface
 
 _FOLD = np.cos(np.radians(120))  # between the normals of neighbouring faces
-_ROUNDS = 20
 
 
 def crossing_faces(surface: Surface) -> Mask:
@@ -42,33 +41,3 @@ def folded_faces(surface: Surface) -> Mask:
 def tangled_faces(surface: Surface) -> Mask:
     """(n_faces,): the faces that cross or are folded."""
     return crossing_faces(surface) | folded_faces(surface)
-
-
-def untangled(surface: Surface, volume: float) -> Surface | None:
-    """A closed surface brought to `volume` and smoothed round tangled faces until it has none.
-
-    None if some remain.
-    """
-    for done in range(_ROUNDS):
-        surface = _with_volume(surface, volume)
-        tangled = tangled_faces(surface)
-        if not tangled.any():
-            return surface
-        moving: Floats = surface.incidence @ tangled
-        for _ in range(done // 7):
-            moving = moving + surface.adjacency @ moving
-        middles = surface.adjacency @ surface.points / surface.adjacency.sum(axis=1)[:, None]
-        share = 0.3 * (moving > 0)[:, None]
-        surface = surface.with_points(surface.points + share * (middles - surface.points))
-    return None
-
-
-def _with_volume(surface: Surface, volume: float) -> Surface:
-    """Moved along its normals until it encloses `volume`; least in thin parts' small triangles."""
-    weights, valences = surface.vertex_areas, surface.adjacency.sum(axis=1)
-    for _ in range(20):  # uneven steps would roughen the surface
-        weights = surface.adjacency @ weights / valences
-    for _ in range(4):
-        step = (volume - surface.volume) / (weights @ surface.vertex_areas) * weights
-        surface = surface.with_points(surface.points + step[:, None] * surface.vertex_normals)
-    return surface

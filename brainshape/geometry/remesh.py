@@ -80,7 +80,7 @@ class _Remesher:
         """Split the longest edges or collapse the shortest until there are `count` vertices."""
         share = 0.4
         while excess := len(self.mesh.points) - count:
-            order = np.argsort(np.sign(excess) * self._relative_lengths(), kind="stable")
+            order = np.argsort(np.sign(excess) * self._relative_lengths())
             order = order[: int(min(share * len(order), share * 8 * abs(excess))) + 1]
             if excess < 0:
                 self.edges = Edges.of(split(self.edges, order, -excess))
@@ -107,7 +107,7 @@ class _Remesher:
         length = np.mean(self.edges.lengths / size[self.edges.start])
         beyond = dot(tips - mesh.points[nearest], self.target.normals[self.tips])
         missed = np.flatnonzero(beyond > _MISSED * length * size[nearest])
-        missed = missed[np.argsort(-beyond[missed], kind="stable")]
+        missed = missed[np.argsort(-beyond[missed])]
         pulled, furthest = np.unique(nearest[missed], return_index=True)
         points, towards = mesh.points.copy(), tips[missed[furthest]] - mesh.points[pulled]
         step = np.minimum(np.sqrt(dot(towards, towards)), length * size[pulled])
@@ -118,10 +118,10 @@ class _Remesher:
     def even_lengths(self) -> None:
         """Split the edges that are far too long and collapse those far too short."""
         lengths = self._relative_lengths()
-        order = np.argsort(-lengths, kind="stable")
+        order = np.argsort(-lengths)
         self.edges = Edges.of(split(self.edges, order[lengths[order] > _LONG], len(order)))
         lengths = self._relative_lengths()
-        order = np.argsort(lengths, kind="stable")
+        order = np.argsort(lengths)
         self.edges = Edges.of(collapse(self.edges, order[lengths[order] < _SHORT], len(order)))
 
     def flip_to_even_valences(self) -> None:
@@ -150,7 +150,7 @@ class _Remesher:
         after = dot(unit(np.cross(d - a, c - a)), unit(np.cross(c - b, d - b)))
         wanted = wanted[after > np.minimum(before, 0.5)]
         if len(wanted):
-            self.edges = Edges.of(flip(edges, wanted[np.argsort(-gain[wanted], kind="stable")]))
+            self.edges = Edges.of(flip(edges, wanted[np.argsort(-gain[wanted])]))
 
     def relax(self) -> None:
         """Slide each vertex towards the middle of its neighbours, then back onto the surface."""

@@ -7,12 +7,13 @@ from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
+from brainshape.geometry.anatomy import canonical_name
 from brainshape.geometry.context import neighbour_context
 from brainshape.geometry.contour import contour
-from brainshape.geometry.crossings import untangled
 from brainshape.geometry.curvature import mean_curvature
+from brainshape.geometry.finishing import faired, untangled
 from brainshape.geometry.occupancy import cropped
-from brainshape.geometry.parts import Parts, Striatum
+from brainshape.geometry.parts import Parts
 from brainshape.geometry.remesh import remesh
 from brainshape.geometry.solid import Solid, solid_from_mask
 from brainshape.geometry.surface import Surface
@@ -20,9 +21,11 @@ from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.notes import Notes
 from brainshape.progress import SILENT, Progress
 from brainshape.settings import Settings, setting
+from brainshape.studies.structures import find_parts, neighbour_name
 
-_SIDES = ("left-", "right-")
-_NUCLEI = ("caudate", "putamen", "accumbens")
+_FAIRING = (
+    30  # passes, times the surface's vertices over the contour's, to hide the latter's facets
+)
 _SMOOTHINGS = (1.0, 1.3, 1.7, 2.2, 3.0, 4.0)
 _LOST = 1.5  # edge lengths from the nearest vertex
 _VOLUME_TOLERANCE = 0.05
@@ -56,7 +59,7 @@ def reconstruct_surface(
     settings, notes = settings or SurfaceSettings(), notes or Notes()
     subject = f"{labels.name}: {settings.structure}"
     progress(0, f"Reconstructing {settings.structure}")
-    mask, parts = _parts(labels, settings.structure, notes)
+    mask, parts = find_parts(labels, settings.structure, notes)
     surface, solid, smoothing = _meshed(mask, parts, settings.vertices, subject, progress)
     for repair in solid.repairs:
         notes.repair(f"{subject}: {repair}.")
@@ -77,7 +80,7 @@ def reconstruct_surface(
     arrays = {
         "part": parts.at(surface.points).astype(np.int32),
         "mean_curvature": mean_curvature(surface),
-        **_contexts(surface, labels, settings, notes),
+        **_contexts(surface, labels, parts, settings.neighbours, notes),
     }
     progress(1)
     return surface.with_arrays(arrays)
@@ -91,7 +94,9 @@ def _meshed(
     for smoothing in _SMOOTHINGS:
         solid = solid_from_mask(mask, vertices, parts, smoothing, progress.part(0, 0.3))
         fine = contour(solid.field)
-        surface = untangled(remesh(fine, vertices, progress.part(0.3, 0.9)), solid.volume)
+        rough = remesh(fine, vertices, progress.part(0.3, 0.9))
+        passes = int(_FAIRING * min(vertices / len(fine.points), 10))
+        surface = untangled(faired(rough, passes), solid.volume)
         if surface and _is_sound(surface, fine):
             return surface, solid, smoothing
         progress = progress.part(0.9, 1)
@@ -108,49 +113,17 @@ def _is_sound(surface: Surface, fine: Surface) -> bool:
     return whole and surface.is_closed and surface.euler_number == 2 and not surface.pieces.any()
 
 
-def _side(name: str) -> str:
-    return next((side for side in _SIDES if name.startswith(side)), "")
-
-
-def _names(structure: str) -> list[str]:
-    return [name.strip() for name in structure.split("+")]
-
-
-def _parts(labels: LabelVolume, structure: str, notes: Notes) -> tuple[Volume, Parts]:
-    """The structure's mask, cropped, and its parts."""
-    names, side = _names(structure), _side(structure)
-    nuclei = [side + nucleus for nucleus in _NUCLEI]
-    if names == [f"{side}striatum"] and any(name in labels.structures for name in nuclei):
-        names = nuclei
-        if not labels.has(nuclei[2]):
-            names = nuclei[:2]
-            notes.warn(
-                f"{labels.name}: no voxel is labelled {nuclei[2]}, so the striatum is made of the "
-                "caudate and putamen alone."
-            )
-    numbers = np.zeros_like(labels.values, np.min_scalar_type(len(names)))
-    for number, name in reversed(list(enumerate(names, 1))):
-        numbers[labels.mask(name)] = number
-    box = cropped(Volume(numbers, labels.affine))
-    mask = box.values > 0
-    kind = Striatum if names in (nuclei, nuclei[:2]) else Parts
-    points, volume = box.to_ras(np.argwhere(mask)), mask.sum() * box.voxel_volume
-    return Volume(mask, box.affine), kind(tuple(names), points, box.values[mask] - 1, volume)
-
-
 def _contexts(
-    surface: Surface, labels: LabelVolume, settings: SurfaceSettings, notes: Notes
+    surface: Surface, labels: LabelVolume, parts: Parts, neighbours: tuple[str, ...], notes: Notes
 ) -> dict[str, Floats]:
     arrays = {}
-    for neighbour in settings.neighbours:
-        sided = _side(settings.structure) + neighbour
-        name = sided if sided in labels.structures else neighbour
+    for neighbour in neighbours:
+        name, feature = neighbour_name(labels, neighbour, parts), f"anc_{canonical_name(neighbour)}"
         if labels.has(name):
             mask = cropped(Volume(labels.mask(name), labels.affine))
-            arrays[f"anc_{neighbour}"] = neighbour_context(surface.points, mask)
+            arrays[feature] = neighbour_context(surface.points, mask)
         else:
             notes.warn(
-                f"{labels.name}: no voxel is labelled {neighbour if _side(neighbour) else sided}, "
-                f"so the feature anc_{neighbour} is left out."
+                f"{labels.name}: no voxel is labelled {name}, so the feature {feature} is left out."
             )
     return arrays
