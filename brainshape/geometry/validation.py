@@ -12,7 +12,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.notes import Notes
 
 _REMEDY = "Repair the mesh, or make it again from its label volume."
-_FLAT = 1e-10  # of the mean face area: a face this small has none
+_FLAT = 1e-9  # area over the longest side squared: a face this thin has none
 _NEARLY_CLOSED = 3.0  # border length squared over area; half a sphere has 6.3
 _FARTHEST_MM = 1e9
 
@@ -193,8 +193,8 @@ def _wound_outward(surface: Surface, piece: Ints, name: str, notes: Notes) -> Su
     border = np.zeros(len(corner))
     if not surface.is_closed:
         border = (surface.edge_lengths * (surface.faces_per_edge == 1))[surface.face_edges].sum(1)
-    centres = np.column_stack([np.bincount(piece, axis) for axis in corner.T])
-    centres = centres / np.bincount(piece)[:, None]
+    totals = np.column_stack([np.bincount(piece, axis) for axis in corner.T])
+    centres = totals / np.bincount(piece)[:, None]
     volumes = np.bincount(piece, np.sum((corner - centres[piece]) * surface.area_vectors, axis=1))
     areas = np.bincount(piece, surface.face_areas)
     inward = (np.bincount(piece, border) ** 2 < _NEARLY_CLOSED * areas) & (volumes < 0)
@@ -204,10 +204,17 @@ def _wound_outward(surface: Surface, piece: Ints, name: str, notes: Notes) -> Su
     return _flipped(surface, inward[piece])
 
 
+def _flat(surface: Surface) -> Mask:
+    flat = surface.face_areas <= 1e-3 * surface.face_areas.mean()
+    corners = surface.points[surface.faces[flat]]
+    longest = np.sum((corners - np.roll(corners, 1, axis=1)) ** 2, axis=2).max(axis=1)
+    flat[flat] = surface.face_areas[flat] <= _FLAT * longest
+    return flat
+
+
 def _without_flat_faces(surface: Surface, name: str, notes: Notes) -> Surface:
     """Open zero-area faces by a small move, so that data for each vertex still fits the mesh."""
-    least = _FLAT * surface.face_areas.mean()
-    if not (flat := surface.face_areas <= least).any():
+    if not (flat := _flat(surface)).any():
         return surface
     # One that hangs on the border by a single edge has no direction to open in.
     loose = flat & ((surface.faces_per_edge[surface.face_edges] == 1).sum(axis=1) >= 2)
@@ -215,16 +222,18 @@ def _without_flat_faces(surface: Surface, name: str, notes: Notes) -> Surface:
         notes.repair(f"{name}: zero-area triangles on the border were removed ({loose.sum():,}).")
         surface, flat = replace(surface, faces=surface.faces[~loose]), flat[~loose]
     given, count, neighbours = surface.points, flat.sum(), surface.adjacency
-    for _ in range(20):
+    for attempt in range(30):
         if not flat.any():
             break
         faces, points = surface.faces[flat], surface.points.copy()
         opposite = points[faces[:, [1, 2, 0]]] - points[faces[:, [2, 0, 1]]]
         apex = np.unique(faces[np.arange(len(faces)), np.sum(opposite**2, axis=2).argmax(axis=1)])
-        around = neighbours[apex]
-        points[apex] += 0.02 * (around @ points / around.sum(axis=1)[:, None] - points[apex])
+        # Where a whole neighbourhood has collapsed, that must be spread out too.
+        moving, step = (apex, 0.02) if attempt < 3 else (np.unique(neighbours[apex].indices), 0.5)
+        around = neighbours[moving]
+        points[moving] += step * (around @ points / around.sum(axis=1)[:, None] - points[moving])
         surface = surface.with_points(points)
-        flat = surface.face_areas <= least
+        flat = _flat(surface)
     if flat.any():
         a, b, c = surface.faces[flat.argmax()]
         raise InputError(

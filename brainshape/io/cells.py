@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _DELIMITERS = "\t;|,"  # Commas come last, since they may be decimal marks.
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\x1a"
 
@@ -37,9 +38,8 @@ def guarded(text: str) -> str:
 def _needs_guard(text: str) -> bool:
     if re.fullmatch(r"[+-][\d.]+(e[+-]?\d+)?", text):
         return False
-    return text.lstrip("'").startswith(tuple("=+-@")) or _trimmed(text.lstrip("'")) != text.lstrip(
-        "'"
-    )
+    text = text.lstrip("'")
+    return text.startswith(tuple("=+-@")) or _trimmed(text) != text
 
 
 def _trimmed(text: str) -> str:
@@ -80,14 +80,19 @@ def read_text(path: Path, notes: Notes | None = None) -> str:
         except UnicodeDecodeError as error:
             if encoding != "utf-8-sig":
                 raise
-            text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+            # Rows pasted from elsewhere can leave one file in both encodings.
+            text = content.decode(encoding, errors="surrogateescape").translate(_WINDOWS_1252)
             line = content.count(b"\n", 0, error.start) + 1
             (notes or Notes()).warn(
-                f"{path}: line {line} is not UTF-8, so the file was read as Western European "
+                f"{path}: line {line} is not UTF-8, so such text was read as Western European "
                 "(Windows-1252). If letters look wrong, save it as CSV UTF-8."
             )
         if "\0" in (text := text.rstrip("\0")):
-            raise ValueError("not text")
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(
+                f"{path}: line {line} holds a zero byte, so the file is damaged or not text. "
+                "Give a CSV, TSV or xlsx table."
+            )
     return text
 
 

@@ -1,5 +1,6 @@
 """The subjects of a study: a table with a row for each scan, or a folder that stands in for one."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
@@ -60,7 +61,7 @@ def read_cohort(path: AnyPath, notes: Notes | None = None) -> Cohort:
     source, notes = Path(path), notes or Notes()
     if source.is_dir():
         return _from_folder(source, notes)
-    return _from_table(read_table(source, notes, headings=_ID_HEADINGS))
+    return _from_table(read_table(source, notes, headings=_ID_HEADINGS), notes)
 
 
 def _id_column(table: Table[tables.Row]) -> str | None:
@@ -68,22 +69,32 @@ def _id_column(table: Table[tables.Row]) -> str | None:
     return next((by_key[key] for key in _ID_HEADINGS if key in by_key), None)
 
 
-def _from_table(table: Table[tables.Row]) -> Cohort:
+def _from_table(table: Table[tables.Row], notes: Notes) -> Cohort:
     id_column = _id_column(table) or "id"
     table.require(id_column)
-    if not table.rows:
+    scans = list(table.rows)
+    while len(scans) > 1 and _is_summary(scans[-1], id_column):
+        notes.repair(f"{table.path}: line {scans.pop().line} is a summary, and was left out.")
+    if not scans:
         raise InputError(
             f"{table.path}: the table has a header but no rows. Add one for each scan."
         )
     columns = tuple("id" if column == id_column else column for column in table.columns)
     rows = []
-    for row in table.rows:
+    for row in scans:
         if not row[id_column]:
             raise InputError(f"{table.path}: line {row.line} has no id. Give it one, or remove it.")
         cells = dict(zip(columns, row.cells.values(), strict=True))
         cells["id"] = unicodedata.normalize("NFC", cells["id"])
         rows.append(Row(table.path, row.line, cells, cells["id"], table.path.parent))
     return Cohort(table.path, columns, tuple(rows))
+
+
+def _is_summary(row: tables.Row, id_column: str) -> bool:
+    """Whether the row is a spreadsheet's total or mean, and so names no file."""
+    others = "".join(cell for column, cell in row.cells.items() if column != id_column)
+    is_named = re.fullmatch(r"(?i)(totals?|sum|mean|average|median|sd):?", row[id_column])
+    return bool(is_named) and not any(map(str.isalpha, others))
 
 
 def _from_folder(folder: Path, notes: Notes) -> Cohort:
@@ -113,8 +124,7 @@ def _joined(
         by_id.setdefault(row[key], []).append(row)
     joined, unlisted, used = [], [], set()
     for scan in scans:
-        words = scan["id"].split("_")
-        starts = ["_".join(words[:count]) for count in range(len(words), 0, -1)]
+        starts = [scan["id"][: end.start()] for end in re.finditer(r"[_.]|$", scan["id"])][::-1]
         names = [*scan.values(), *starts, *(start.removeprefix("sub-") for start in starts)]
         name = next((name for name in names if name and name in by_id), None)
         if name is None:

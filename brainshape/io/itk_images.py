@@ -114,18 +114,21 @@ def _check_metaimage(path: Path) -> None:
             raise InputError(f"{path}: the slices are in separate files. Save it as one .mha file.")
         source, offset = existing_file(path.parent / name), 0
     needed, stored = math.prod(shape) * width, source.stat().st_size - offset
-    if fields.get("CompressedData", "").lower() == "true":
-        stored = _inflated_size(source, offset, needed)
+    if fields.get("CompressedData", "").startswith(tuple("Tt1")):
+        # Without this size MetaIO inflates the whole file, which is right only for a data file.
+        packed = int(fields.get("CompressedDataSize", 0)) or (0 if offset else stored)
+        stored = _inflated_size(source, offset, packed, needed) if packed <= stored else 0
     elif fields.get("BinaryData", "").lower() == "false":
         stored, needed = len(source.read_bytes()[offset:].split()), math.prod(shape)
     if stored < needed:
         raise EOFError
 
 
-def _inflated_size(path: Path, offset: int, expected: int) -> int:
+def _inflated_size(path: Path, offset: int, packed: int, expected: int) -> int:
     inflater, size = zlib.decompressobj(wbits=zlib.MAX_WBITS | 32), 0
     with path.open("rb") as stream:
         stream.seek(offset)
         while not inflater.eof and size <= expected and (chunk := stream.read(1 << 14)):
             size += len(inflater.decompress(chunk))
-    return size if inflater.eof else 0
+        used = stream.tell() - offset - len(inflater.unused_data)
+    return size if inflater.eof and used <= packed and size == expected else 0

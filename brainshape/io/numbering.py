@@ -46,8 +46,8 @@ def named(
         )
     if fit.nuclei < 3:
         notes.warn(
-            f"{volume.name}: the labels are those of the {fit.numbering} numbering, but there is "
-            "too little anatomy to confirm it. Give a label table if that is wrong."
+            f"{volume.name}: the labels are those of the {fit.numbering} numbering, but the "
+            "anatomy could not confirm it. Give a label table if that is wrong."
         )
     return replace(volume, structures=dict(known_numbering(fit.numbering)))
 

@@ -17,7 +17,14 @@ _TYPES = {
     "int": "i4", "uint": "u4", "float": "f4", "double": "f8",
 }  # fmt: skip
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
-_NOT_DATA = {"x", "y", "z", "nx", "ny", "nz", "u", "v", "s", "t", "texture_u", "texture_v"}
+# Positions, normals and texture coordinates. A "t" on its own is data.
+_NOT_DATA = (
+    {"x", "y", "z"},
+    {"nx", "ny", "nz"},
+    {"u", "v"},
+    {"s", "t"},
+    {"texture_u", "texture_v"},
+)
 
 
 @dataclass
@@ -46,10 +53,11 @@ def read_ply(path: Path) -> tuple[Surface, str]:
     points = np.column_stack([vertex[axis] for axis in "xyz"]).astype(float)
     key = "vertex_index" if "vertex_index" in face else "vertex_indices"
     sizes, corners = (np.asarray(face.get(k, []), np.int64) for k in (f"{key} sizes", key))
+    skipped = {name for group in _NOT_DATA if group <= vertex.keys() for name in group}
     arrays = {
         unquote(name): values
         for name, values in vertex.items()
-        if name not in _NOT_DATA and " " not in name and f"{name} sizes" not in vertex
+        if name not in skipped and " " not in name and f"{name} sizes" not in vertex
     }
     return Surface(points, triangulate(points, sizes, corners), arrays), header
 
@@ -78,7 +86,7 @@ def write_ply(surface: Surface, path: Path, space: str) -> None:
 
 def _elements(header: str, form: str) -> list[_Element]:
     def dtype(name: str) -> np.dtype:
-        return np.dtype(_TYPES.get(name, name)).newbyteorder(_ORDERS[form])
+        return np.dtype(_ORDERS[form] + np.dtype(_TYPES.get(name, name)).char)
 
     elements: list[_Element] = []
     for line in header.splitlines():

@@ -82,7 +82,7 @@ def parse_numbers(texts: Sequence[str], elsewhere: Callable[[], Iterable[str]]) 
 
 def _date(text: str, *, day_first: bool) -> datetime | None:
     try:
-        if re.match(r"\d{4}-\d\d-\d\d", text):
+        if re.match(r"\d{4}-\d\d-\d\d|(19|20)\d{6}($|T)", text):
             return datetime.fromisoformat(text)
     except ValueError:
         pass
@@ -111,10 +111,9 @@ def _date(text: str, *, day_first: bool) -> datetime | None:
 
 
 def has_dates(texts: Iterable[str]) -> bool:
-    """Whether any cell is a date and not a number."""
+    """Whether any cell is a date. Of all numbers, only those like 20240331 are."""
     return any(
-        _number(text, ".") is None
-        and _number(text, ",") is None
+        (text.isdecimal() or (_number(text, ".") is None and _number(text, ",") is None))
         and (_date(text, day_first=True) or _date(text, day_first=False))
         for text in texts
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from brainshape.arrays import Floats
+from brainshape.arrays import Floats, Mask
 from brainshape.geometry.anatomy import SIDES, STRIATUM
 from brainshape.geometry.volume import Volume
 from brainshape.io.known_numberings import NUMBERINGS, known_numbering
@@ -24,9 +24,13 @@ _NUCLEI = {
     "amygdala": (1400, (22, -4, -19)),
 }
 _SMALLEST, _LARGEST = 0.35, 2.5  # times the usual volume; a smaller one may have been cropped
+_STRAY = 0.05  # a few voxels may lie anywhere
 _MISPLACED_MM = 4.5  # root mean square over the whole nuclei
 _FRAGMENT_MM = 30.0  # how far what is left of a cropped nucleus may lie from its centre
 _KNOWN_SHARE = 0.6  # of the volume's labels, that the numbering must have
+_KNOWN_SHARE_IF_FEW = 0.9
+_CONVINCING = 6  # nuclei; fewer prove nothing unless the head lies as heads usually do
+_USUAL_TILT = np.radians(50)
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,8 @@ def fitting_numberings(volume: Volume) -> list[Fit]:
     """Every known numbering that fits. Only a single one is an answer."""
     regions = _regions(volume)
     fits = [fit for name in NUMBERINGS if (fit := _fit_by_anatomy(name, regions))]
-    if any(fit.nuclei > 2 for fit in fits):
-        return [fit for fit in fits if fit.nuclei > 2]  # Two nuclei can agree by chance.
+    if (most := max((fit.nuclei for fit in fits), default=0)) > 2:
+        return [fit for fit in fits if fit.nuclei > max(2, most / 2)]  # A few can agree by chance.
     return [Fit(name, 0) for name in NUMBERINGS if _has_signature(name, regions)] or fits
 
 
@@ -89,10 +93,12 @@ def _fit_by_anatomy(numbering: str, regions: dict[int, _Region]) -> Fit | None:
     found = np.array([region.centre for region, _, _ in nuclei])
     usual = np.array([centre for _, _, centre in nuclei], float)
     if len(nuclei) == 2:
-        return Fit(numbering, 2) if share == 1 and _pair_fits(ratios, found, usual) else None
+        alone = share == 1 and len(regions) <= 4
+        return Fit(numbering, 2) if alone and _pair_fits(ratios, found, usual) else None
     # An adult first; then a brain of any size, such as an infant's.
     for growth in (1.0, float(np.median(ratios))):
-        if fit := _arrangement(numbering, ratios / growth, found / np.cbrt(growth), usual):
+        fit = _arrangement(numbering, ratios / growth, found / np.cbrt(growth), usual)
+        if fit and (fit.nuclei >= _CONVINCING or share >= _KNOWN_SHARE_IF_FEW):
             return fit
     return None
 
@@ -109,28 +115,35 @@ def _arrangement(numbering: str, ratios: Floats, found: Floats, usual: Floats) -
     whole = (ratios > _SMALLEST) & (ratios < _LARGEST)
     if (ratios >= _LARGEST).sum() > whole.sum() // 8:
         return None
-    for _ in range(1 + whole.sum() // 4):
-        if whole.sum() < 3:
-            return None
-        direct, mirror = (_misplacement(found, usual, whole, hand) for hand in (1, -1))
-        error, mirror_error = (np.sqrt(np.mean(each[whole] ** 2)) for each in (direct, mirror))
-        distances = direct if error <= mirror_error else mirror
-        if min(error, mirror_error) < _MISPLACED_MM:
-            # Three centres leave the handedness open.
-            if min(direct.max(), mirror.max()) > _FRAGMENT_MM:
+    while (count := int(whole.sum())) >= 3:
+        hands = (1, -1) if count >= _CONVINCING else (1,)
+        poses = [_pose(found, usual, whole, hand) for hand in hands]
+        errors = [np.sqrt(np.mean(distances[whole] ** 2)) for distances, _ in poses]
+        distances, tilt = poses[np.argmin(errors)]
+        if min(errors) < _MISPLACED_MM:
+            farthest = distances[ratios > _STRAY].max()
+            if farthest > _FRAGMENT_MM or (count < _CONVINCING and tilt > _USUAL_TILT):
                 return None
-            return Fit(numbering, int(whole.sum()), bool(error > 2 * max(mirror_error, 2.0)))
-        whole[np.argmax(distances * whole)] = False
+            return Fit(numbering, count, bool(errors[0] > 2 * max(errors[-1], 2.0)))
+        # Only a nucleus that has lost a part has an excuse for lying elsewhere.
+        if not (shrunken := whole & (ratios < 0.8)).any():
+            return None
+        whole[np.argmax(distances * shrunken)] = False
     return None
 
 
-def _misplacement(found: Floats, usual: Floats, used: np.ndarray, hand: int) -> Floats:
-    """Each centre's distance from its usual place after the best similarity of that handedness."""
+def _pose(found: Floats, usual: Floats, used: Mask, hand: int) -> tuple[Floats, float]:
+    """How far each centre stays from its usual place, and the angle that the head was turned by.
+
+    The `used` centres are aligned by the best similarity, with a reflection if `hand` is -1.
+    """
     found, usual = found - found[used].mean(axis=0), usual - usual[used].mean(axis=0)
     u, stretch, vt = np.linalg.svd(found[used].T @ usual[used])
     signs = np.array([1, 1, hand * np.sign(np.linalg.det(u @ vt))])
+    turn = (u * signs) @ vt
     scale = np.clip(stretch @ signs / max(np.sum(found[used] ** 2), 1e-9), 0.75, 1.4)
-    return np.linalg.norm(scale * found @ (u * signs) @ vt - usual, axis=1)
+    tilt = np.arccos(np.clip((np.trace(turn) - 1) / 2, -1, 1))
+    return np.linalg.norm(scale * found @ turn - usual, axis=1), float(tilt)
 
 
 def _has_signature(numbering: str, regions: dict[int, _Region]) -> bool:

@@ -18,6 +18,7 @@ from brainshape.io.reading import AnyPath, existing_file
 from brainshape.notes import Notes
 
 _TITLE_LINES = 30  # at most, above the header
+_SPREADSHEET_1970 = 25569  # the day number that spreadsheets give to 1 January 1970
 
 
 def column_key(name: str) -> str:
@@ -97,7 +98,11 @@ class Table(Generic[RowType]):
         """(n_rows,): numbers as they are, or dates as years such as 2020.5; NaN where missing."""
         if has_dates(self.texts(column)):
             return self._parsed(column, parse_dates)
-        return self.numbers(column)
+        numbers = self.numbers(column)
+        given = numbers[~np.isnan(numbers)]
+        if "date" in column_key(column).split("_") and ((given > 2e4) & (given < 8e4)).all():
+            return 1970 + (numbers - _SPREADSHEET_1970) / 365.25
+        return numbers
 
     def _parsed(self, column: str, parse: Callable[[list[str]], list[float]]) -> Floats:
         texts = self.texts(column)
@@ -174,7 +179,10 @@ def write_table(path: AnyPath, rows: Sequence[Mapping[str, object]]) -> None:
     takes off again.
     """
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    lines = [columns, *([row.get(column) for column in columns] for row in rows)]
+    lines: list[Sequence[object]] = [
+        columns,
+        *([row.get(column) for column in columns] for row in rows),
+    ]
     text = "".join(",".join(map(_cell, line)) + "\n" for line in lines)
     Path(path).write_bytes(text.encode(errors="backslashreplace"))
 

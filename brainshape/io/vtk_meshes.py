@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from vtkmodules.vtkCommonCore import (
     vtkLogger,
     vtkOutputWindow,
@@ -25,6 +26,9 @@ _LEGACY_COUNTS = re.compile(
     rb"(?i)\n(POINTS|POLYGONS|TRIANGLE_STRIPS|LINES|VERTICES|CELLS|POINT_DATA|CELL_DATA)"
     rb" +(-?\d+)(?: +(-?\d+))?"
 )
+_CELL_LIST = re.compile(
+    rb"(?i)(?:POLYGONS|TRIANGLE_STRIPS|LINES|VERTICES|CELLS) +(\d+) +(\d+)[ \r]*\n(?!OFFSETS)"
+)
 _LEGACY_FIELD = re.compile(rb"\n[!-~]+ (\d+) (\d+) [a-z_]{3}")
 
 
@@ -41,17 +45,36 @@ def read_legacy(path: Path) -> tuple[Surface, str]:
     claims += [int(width) * int(count) for width, count in _LEGACY_FIELD.findall(content)]
     if not all(0 <= claim <= len(content) for claim in claims):
         raise EOFError
+    _check_cell_lists(content)
     dataset = re.search(rb"(?i)\nDATASET\s+(\w+)", content[:2000])
     is_grid = dataset and dataset[1].upper() == b"UNSTRUCTURED_GRID"
     reader = vtkUnstructuredGridReader() if is_grid else vtkPolyDataReader()
     for kind in ("Scalars", "Vectors", "Tensors", "ColorScalars", "Fields"):
         getattr(reader, f"ReadAll{kind}On")()
     data = _output(reader, path)
-    # VTK takes a file that stops inside a keyword, or straight after one, for a whole one.
-    if re.search(rb"\n(POINT_DATA \d*|SCALARS .*|FIELD .*|LOOKUP_TABLE .*)\s*\Z", content[-300:]):
+    # VTK takes a file that stops where an array should start for a whole one.
+    if re.search(rb"\n(SCALARS|LOOKUP_TABLE) .*\s*\Z", content[-300:]):
         raise EOFError
     surface = from_polydata(_grid_as_polydata(data, path) if is_grid else data)
     return surface, content.split(b"\n", 2)[1].decode("latin-1") + _field_mark(data)
+
+
+def _check_cell_lists(content: bytes) -> None:
+    """Before version 5 each cell starts with its length. VTK crashes where a length is wrong."""
+    is_binary = re.search(rb"(?im)^BINARY\s*$", content[:1000])
+    for match in _CELL_LIST.finditer(content):
+        count, size = int(match[1]), int(match[2])
+        if is_binary:
+            numbers = np.frombuffer(content, ">i4", size, match.end())
+        else:
+            numbers = np.array(content[match.end() :].split(maxsplit=size)[:size], np.int64)
+        if len(numbers) == size == 4 * count and (numbers[::4] == 3).all():
+            continue
+        place = 0
+        while place < size and numbers[place] >= 0:
+            place += int(numbers[place]) + 1
+        if place != size:
+            raise ValueError("the cells' lengths do not add up")
 
 
 def read_vtp(path: Path) -> tuple[Surface, str]:
