@@ -25,6 +25,7 @@ _MM_PER_UNIT = {
 _META_BYTES = {
     "CHAR": 1, "SHORT": 2, "INT": 4, "LONG": 4, "LONG_LONG": 8, "FLOAT": 4, "DOUBLE": 8,
 }  # fmt: skip
+_TRUE = ("T", "t", "1")  # how MetaIO reads a flag
 _LONGEST_HEADER = 1 << 22
 
 
@@ -114,12 +115,12 @@ def _check_metaimage(path: Path) -> None:
             raise InputError(f"{path}: the slices are in separate files. Save it as one .mha file.")
         source, offset = existing_file(path.parent / name), 0
     needed, stored = math.prod(shape) * width, source.stat().st_size - offset
-    if fields.get("CompressedData", "").startswith(tuple("Tt1")):
+    if not fields.get("BinaryData", "True").startswith(_TRUE):
+        stored, needed = len(source.read_bytes()[offset:].split()), math.prod(shape)
+    elif fields.get("CompressedData", "").startswith(_TRUE):
         # Without this size MetaIO inflates the whole file, which is right only for a data file.
         packed = int(fields.get("CompressedDataSize", 0)) or (0 if offset else stored)
         stored = _inflated_size(source, offset, packed, needed) if packed <= stored else 0
-    elif fields.get("BinaryData", "").lower() == "false":
-        stored, needed = len(source.read_bytes()[offset:].split()), math.prod(shape)
     if stored < needed:
         raise EOFError
 
