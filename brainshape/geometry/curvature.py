@@ -2,10 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from brainshape.arrays import Floats
-from brainshape.geometry.laplacian import EdgeMetric
+from brainshape.geometry.laplacian import EdgeMetric, factorised
 from brainshape.geometry.surface import Surface
 
 
@@ -17,4 +16,4 @@ def mean_curvature(surface: Surface, smoothing: float = 0.0) -> Floats:
     metric = EdgeMetric.of(surface)
     integral = np.sum((metric.stiffness @ surface.points) * surface.vertex_normals, axis=1) / 2
     diffusion = sparse.diags_array(metric.vertex_areas) + smoothing**2 / 2 * metric.stiffness
-    return splu(diffusion.tocsc()).solve(integral)
+    return factorised(diffusion).solve(integral)

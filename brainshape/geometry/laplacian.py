@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from brainshape.arrays import Floats
 from brainshape.geometry.surface import Surface
@@ -23,18 +24,19 @@ class EdgeMetric:
         return cls(surface, surface.edge_lengths)
 
     @cached_property
-    def _squares(self) -> Floats:
+    def squared_sides(self) -> Floats:
+        """(n_faces, 3): the squared length of the side opposite each corner."""
         return (self.lengths**2)[self.surface.face_edges]
 
     @cached_property
     def _corner_products(self) -> Floats:
         """(n_faces, 3): twice the dot product of the two sides at each corner."""
-        return self._squares.sum(axis=1, keepdims=True) - 2 * self._squares
+        return self.squared_sides.sum(axis=1, keepdims=True) - 2 * self.squared_sides
 
     @cached_property
     def face_areas(self) -> Floats:
         """(n_faces,) in mm^2; 0 where the triangle inequality fails."""
-        return np.sqrt(np.maximum((self._squares * self._corner_products).sum(axis=1), 0)) / 4
+        return np.sqrt(np.maximum((self.squared_sides * self._corner_products).sum(axis=1), 0)) / 4
 
     @cached_property
     def cotangents(self) -> Floats:
@@ -49,7 +51,7 @@ class EdgeMetric:
     @cached_property
     def edge_weights(self) -> Floats:
         """(n_edges,): half the sum of the cotangents opposite each edge."""
-        return self._sum_on_edges(self.cotangents) / 2
+        return self.sum_on_edges(self.cotangents) / 2
 
     @cached_property
     def stiffness(self) -> sparse.csr_array:
@@ -71,7 +73,15 @@ class EdgeMetric:
         by_area -= (by_cotangent * self.cotangents).sum(axis=1, keepdims=True) / areas
         by_square = (by_cotangent.sum(axis=1, keepdims=True) - 2 * by_cotangent) / (4 * areas)
         by_square += by_area * self.cotangents / 4
-        return self._sum_on_edges(2 * self._squares * by_square)
+        return self.sum_on_edges(2 * self.squared_sides * by_square)
 
-    def _sum_on_edges(self, per_corner: Floats) -> Floats:
+    def sum_on_edges(self, per_corner: Floats) -> Floats:
+        """Add (n_faces, 3) values of the corners onto the opposite edges."""
         return np.bincount(self.surface.face_edges.ravel(), per_corner.ravel(), len(self.lengths))
+
+
+def factorised(matrix: sparse.sparray) -> SuperLU:
+    """Factors of a symmetric positive definite matrix, whose `solve` may be called many times."""
+    return splu(
+        matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from brainshape.arrays import Floats
-from brainshape.geometry.laplacian import EdgeMetric
+from brainshape.geometry.laplacian import EdgeMetric, factorised
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +26,12 @@ def eigenpairs(metric: EdgeMetric, count: int) -> Spectrum:
     size = len(metric.vertex_areas)
     scale = sparse.diags_array(metric.vertex_areas**-0.5)
     operator = scale @ metric.stiffness @ scale
-    if 8 * count > size:
+    if 4 * count > size:
         values, vectors = linalg.eigh(operator.toarray(), driver="evd")
         values, vectors = values[:count], vectors[:, :count]
     else:
         shift = -1 / metric.vertex_areas.sum()
-        shifted = (operator - shift * sparse.eye_array(size)).tocsc()
-        factors = splu(
-            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        factors = factorised(operator - shift * sparse.eye_array(size))
         values, vectors = eigsh(
             operator,
             count,

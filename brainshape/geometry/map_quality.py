@@ -1,0 +1,52 @@
+"""How regular a map between two surfaces is."""
+
+import numpy as np
+
+from brainshape.arrays import Floats, Mask
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.surface_map import SurfaceMap
+
+_LEAST_AREA_RATIO = 1e-3
+
+
+def _facing(source: Surface, to_target: SurfaceMap) -> Floats:
+    """(n_faces,): each mapped triangle's area along the target's normal, over the target's area."""
+    target = to_target.target
+    normals = to_target.pull_back(target.vertex_normals)[source.faces].mean(axis=1)
+    return np.sum(source.with_points(to_target.points).area_vectors * normals, axis=1) / target.area
+
+
+def is_mirrored(source: Surface, to_target: SurfaceMap) -> bool:
+    """Whether the map reverses orientation, as one from a left to a right structure does."""
+    return bool(_facing(source, to_target).sum() < 0)
+
+
+def folded_faces(source: Surface, to_target: SurfaceMap) -> Mask:
+    """(n_faces,): the source triangles that the map collapses, or turns against the others."""
+    facing = _facing(source, to_target)
+    return facing * np.sign(facing.sum()) <= 1e-12
+
+
+def log_jacobian(source: Surface, images: Floats) -> Floats:
+    """(n_vertices,): the natural log of the area around each vertex's image over its own."""
+    ratio = source.with_points(images).vertex_areas / source.vertex_areas
+    return np.log(np.maximum(ratio, _LEAST_AREA_RATIO))
+
+
+def round_trip(source: Surface, to_target: SurfaceMap, back: SurfaceMap) -> Floats:
+    """(n_vertices,): how far from itself each vertex returns, in mm."""
+    return np.linalg.norm(to_target.pull_back(back.points) - source.points, axis=1)
+
+
+def map_quality(source: Surface, to_target: SurfaceMap, back: SurfaceMap) -> dict[str, float]:
+    """Folded triangles in per cent, the mean round trip in mm, and area distortion.
+
+    Area distortion is the mean absolute log2 ratio of each triangle's share of the total area.
+    """
+    shares = source.with_points(to_target.points).face_areas / to_target.target.area
+    ratios = np.maximum(shares / source.face_areas * source.area, _LEAST_AREA_RATIO)
+    return {
+        "folded_percent": float(100 * folded_faces(source, to_target).mean()),
+        "round_trip_mm": float(round_trip(source, to_target, back).mean()),
+        "area_distortion": float(np.abs(np.log2(ratios)).mean()),
+    }

@@ -1,0 +1,159 @@
+"""RMOS: alternate beta-maps and metric steps while the order of the embedding rises."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from brainshape.arrays import Floats
+from brainshape.errors import InputError
+from brainshape.geometry.spectrum import Spectrum
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.surface_map import SurfaceMap
+from brainshape.progress import SILENT, Progress
+from brainshape.rmos.energy import Maps
+from brainshape.rmos.features import default_features, feature_matrices
+from brainshape.rmos.mapping import ENERGY_TERMS, OptimisedSurface, PairMapping
+from brainshape.rmos.metrics import MetricPair
+from brainshape.rmos.pose import PoseFeatures
+from brainshape.rmos.settings import RmosSettings
+from brainshape.rmos.shape import Shape
+from brainshape.rmos.start import first_maps
+from brainshape.rmos.unfold import unfolded
+
+_STEPS_PER_ITERATION = 2
+_STAGES = 3
+_LOWEST_ORDER = 6
+_LEAST_VERTICES = 12
+
+
+def rmos(
+    source: Surface,
+    target: Surface,
+    settings: RmosSettings | None = None,
+    progress: Progress = SILENT,
+    *,
+    start: Maps | None = None,
+    names: Sequence[str] = ("the source", "the target"),
+) -> PairMapping:
+    """Map two valid surfaces, closed or open, to each other.
+
+    `start` is a rough pair of maps, source to target and back; without it they are searched for.
+    `names` are for messages.
+    """
+    settings = settings or RmosSettings()
+    surfaces = source, target
+    _check(surfaces, names)
+    chosen = settings.features or default_features(surfaces)
+    features = feature_matrices(surfaces, chosen, names)
+    order = min(settings.order, *(len(surface.points) // 3 for surface in surfaces))
+    shapes = [Shape(surface, order) for surface in surfaces]
+    progress(0, "Computing spectra")
+    if start is None:
+        maps = first_maps(shapes, features, settings.pose_weight, progress.part(0.2, 0.3))
+    else:
+        maps = _onto([shape.surface for shape in shapes], start)
+
+    metrics, pose = MetricPair(shapes, settings), PoseFeatures(shapes, settings.pose_weight)
+    history = []
+    for iteration, stage_order in enumerate(_orders(order, settings.iterations)):
+        progress(0.3 + 0.7 * iteration / settings.iterations, "Optimising the metrics")
+        metrics.set_order(stage_order)
+        maps, misfit = _beta_maps(shapes, metrics.energy(maps).points, features, pose, maps)
+        energy = metrics.descend(maps, _STEPS_PER_ITERATION if settings.optimise_metric else 0)
+        history.append(
+            (stage_order, misfit, energy.distance, energy.penalty, misfit + energy.value)
+        )
+
+    points = energy.points
+    maps = [
+        unfolded(shapes[i], shapes[j], shapes[j].nearest(points[i], points[j]), points[j])
+        for i, j in ((0, 1), (1, 0))
+    ]
+    optimised = _optimised(shapes, metrics, maps, order)
+    there, back = _onto(surfaces, maps)
+    return PairMapping(
+        source_to_target=there,
+        target_to_source=back,
+        optimised_source=optimised[0],
+        optimised_target=optimised[1],
+        features=chosen,
+        feature_energy=sum(
+            _misfit(shapes[i], maps[i], features[i], features[1 - i]) for i in (0, 1)
+        ),
+        energy=dict(zip(ENERGY_TERMS, np.array(history).T, strict=True)),
+    )
+
+
+def _check(surfaces: Sequence[Surface], names: Sequence[str]) -> None:
+    for surface, name in zip(surfaces, names, strict=True):
+        if len(surface.points) < _LEAST_VERTICES:
+            raise InputError(
+                f"{name}: {len(surface.points)} vertices are too few to map. "
+                f"Give a mesh with at least {_LEAST_VERTICES}."
+            )
+    if surfaces[0].is_closed != surfaces[1].is_closed:
+        closed, opened = names if surfaces[0].is_closed else names[::-1]
+        raise InputError(
+            f"{opened}: this surface is open, but {closed} is closed. "
+            "Fill its holes, or map two open patches."
+        )
+
+
+def _orders(order: int, iterations: int) -> list[int]:
+    """The order at each iteration: equal stages that end at `order`."""
+    stages = _STAGES - _STAGES * np.arange(iterations)[::-1] // iterations
+    return np.clip(order * stages // _STAGES, min(_LOWEST_ORDER, order), order).tolist()
+
+
+def _onto(surfaces: Sequence[Surface], maps: Maps) -> list[SurfaceMap]:
+    """The same maps between moved or scaled copies of the surfaces."""
+    return [SurfaceMap(surfaces[1 - i], maps[i].faces, maps[i].barycentric) for i in (0, 1)]
+
+
+def _misfit(shape: Shape, to_other: SurfaceMap, own: Floats, other: Floats) -> float:
+    return float(shape.areas @ np.sum((own - to_other.pull_back(other)) ** 2, axis=1))
+
+
+def _beta_maps(
+    shapes: Sequence[Shape],
+    points: Sequence[Floats],
+    features: Sequence[Floats],
+    pose: PoseFeatures,
+    maps: Maps,
+) -> tuple[list[SurfaceMap], float]:
+    """Nearest points in embedding and features together, and their feature energy.
+
+    This is a proximal step on the feature energy from the maps that the embeddings give.
+    """
+    found, misfit = [], 0.0
+    for i, j in ((0, 1), (1, 0)):
+        moved, fixed = pose(maps, i)
+        own, other = np.c_[features[i], moved], np.c_[features[j], fixed]
+        found.append(shapes[j].nearest(np.c_[points[i], own], np.c_[points[j], other]))
+        misfit += _misfit(shapes[i], found[i], own, other)
+    return found, misfit
+
+
+def _optimised(
+    shapes: Sequence[Shape], metrics: MetricPair, maps: Maps, order: int
+) -> list[OptimisedSurface]:
+    """Both surfaces' spectra and metrics, back in millimetres."""
+
+    def matched(spectra: Sequence[tuple[Floats, Floats]]) -> list[Spectrum]:
+        (values, functions), (other_values, others) = spectra
+        overlap = (functions.T * shapes[0].areas) @ maps[0].pull_back(others)
+        rows, places = linear_sum_assignment(np.abs(overlap), maximize=True)
+        signs = np.where(overlap[rows, places] < 0, -1, 1)
+        spectra = [(values, functions), (other_values[places], others[:, places] * signs)]
+        return [
+            Spectrum(values / shape.original.area, functions / shape.original.area**0.5)
+            for shape, (values, functions) in zip(shapes, spectra, strict=True)
+        ]
+
+    kept = slice(1, order + 1)
+    before = matched([(s.spectrum.values[kept], s.spectrum.functions[:, kept]) for s in shapes])
+    after = matched([(each.values, each.functions) for each in metrics.embeddings])
+    return [
+        OptimisedSurface(*parts) for parts in zip(before, after, metrics.log_ratios, strict=True)
+    ]
