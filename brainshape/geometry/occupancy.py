@@ -14,6 +14,7 @@ _BORDER_NODES = 5000  # the grid has about this many nodes on the structure's bo
 _FINEST = 3  # nodes to a voxel at most, along the voxel's shortest side
 _BLUR = 1.3  # standard deviation in cells; one voxel if that is more
 _EDGE_BLUR = 0.38  # the least blur, times the length of the surface's edges
+_SLICE_BLUR = 0.7  # and times the voxel's longest side, or thick slices would show as terraces
 _THIN_LEVEL = 0.15  # the field is raised to this in thin parts
 
 
@@ -34,7 +35,7 @@ def cropped(volume: Volume) -> Volume:
     backward = cosines[np.argsort(order), np.arange(3)] < 0
     affine = np.eye(4)
     affine[:3, :3] = (volume.affine[:3, :3] * np.where(backward, -1, 1))[:, order]
-    affine[:3, 3] = volume.to_ras(np.where(backward, high, low))
+    affine[:3, 3] = volume.to_ras(low + backward * (high - low))
     values = np.flip(values, tuple(np.flatnonzero(backward))).transpose(order)
     return Volume(np.ascontiguousarray(values), affine)
 
@@ -58,16 +59,17 @@ class Grid:
         size = max(np.sqrt(area / _BORDER_NODES), spacing.min() / _FINEST)
         size = min(size, max(np.sqrt(area / (4 * vertices)), spacing.min()))
         split, merge = np.maximum(np.floor(np.array([spacing / size, size / spacing]) + 0.3), 1)
-        edge = edge_length(area, vertices)
+        edge = edge_length(float(area), vertices)
         return cls(mask, tuple(map(int, split)), tuple(map(int, merge)), edge, smoothing)
 
     @property
     def _blur(self) -> Floats:
         """(3,): the standard deviation, in cells."""
         cell = self.voxels.spacing * self.merge / self.split
-        return self.smoothing * np.maximum(
-            max(_BLUR * cell.min(), _EDGE_BLUR * self.edge) / cell, self.split
+        width = max(
+            _BLUR * cell.min(), _SLICE_BLUR * self.voxels.spacing.max(), _EDGE_BLUR * self.edge
         )
+        return self.smoothing * np.maximum(width / cell, self.split)
 
     @property
     def _margin(self) -> Ints:
@@ -76,7 +78,7 @@ class Grid:
 
     def sample(self, mask: Mask) -> Floats:
         """The share of each cell that a mask on the voxels covers."""
-        cells = mask.astype(np.float32)
+        cells: Floats = mask.astype(np.float32)
         for axis, (split, merge) in enumerate(zip(self.split, self.merge, strict=True)):
             cells = np.add.reduceat(cells, np.arange(0, cells.shape[axis], merge), axis) / merge
             cells = np.repeat(cells, split, axis)

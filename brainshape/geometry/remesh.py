@@ -1,12 +1,13 @@
 """Remesh a surface to an exact number of vertices, keeping its topology."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from brainshape.arrays import Floats
+from brainshape.arrays import Floats, Values
 from brainshape.errors import InputError
 from brainshape.geometry.edge_edits import Edges, collapse, dot, flip, split
 from brainshape.geometry.projection import Projection, unit
@@ -37,7 +38,8 @@ def remesh(surface: Surface, vertices: int, progress: Progress = SILENT) -> Surf
     while len(work.mesh.points) != vertices:
         now = len(work.mesh.points)
         progress(0.5 * min(now / vertices, vertices / now))
-        work.resize(int(np.clip(vertices, now // 2, now * 2)))
+        stage = int(np.clip(vertices, now // 2, now * 2))
+        work.resize(stage, slack=0 if stage == vertices else stage // 8)
         if len(work.mesh.points) <= 6 * vertices:
             work.flip_to_widen_angles()
             work.relax()
@@ -64,6 +66,7 @@ class _Remesher:
         self.wanted = np.clip(_TURN / (self.target.curvatures * length + 1e-9), _SHORTEST, 1)
         bent = np.flatnonzero(self.wanted < 0.8)
         spread = np.unique(np.floor(surface.points[bent] / (length / 4)), axis=0, return_index=True)
+        self.random = np.random.default_rng(0)
         self.tips = bent[spread[1]]
         self.edges = Edges.of(Surface(surface.points, surface.faces, {"size": self.wanted}))
 
@@ -76,28 +79,26 @@ class _Remesher:
         lengths = self.edges.lengths / (size[self.edges.start] + size[self.edges.end])
         return lengths / lengths.mean()
 
-    def resize(self, count: int) -> None:
-        """Split the longest edges or collapse the shortest until there are `count` vertices."""
-        share = 0.4
-        while excess := len(self.mesh.points) - count:
-            order = np.argsort(np.sign(excess) * self._relative_lengths())
-            order = order[: int(min(share * len(order), share * 8 * abs(excess))) + 1]
+    def resize(self, count: int, slack: int = 0) -> None:
+        """Split the longest edges or collapse the shortest, to `count` +- `slack` vertices."""
+        while abs(excess := len(self.mesh.points) - count) > slack:
+            # The jitter stops an edge that may not collapse from blocking its neighbours for ever.
+            lengths = self._relative_lengths() * self.random.uniform(1, 1.1, len(self.edges.start))
+            order = np.argsort(np.sign(excess) * lengths)
+            first = order[: min(int(0.4 * len(order)), 4 * abs(excess) + 100)]
             if excess < 0:
-                self.edges = Edges.of(split(self.edges, order, -excess))
+                self.edges = Edges.of(split(self.edges, first, -excess))
                 continue
-            tries = [order] if share < 1 else np.argsort(self.edges.lengths)[:, None]
-            for wanted in tries:
+            for wanted in chain([first, self.random.permutation(order)], order[:, None]):
                 smaller = collapse(self.edges, wanted, excess)
                 if len(smaller.points) < len(self.mesh.points):
-                    self.edges, share = Edges.of(smaller), 0.4
+                    self.edges = Edges.of(smaller)
                     break
             else:
-                if share >= 1:
-                    raise InputError(
-                        f"The surface has too many pieces, holes or handles for {count} vertices. "
-                        "Ask for more vertices."
-                    )
-                share *= 2
+                raise InputError(
+                    f"The surface has too many pieces, holes or handles for {count} vertices. "
+                    "Ask for more vertices."
+                )
 
     def reach_tips(self) -> None:
         """Pull vertices out towards the tips and rims from which they have drawn back."""
@@ -137,10 +138,10 @@ class _Remesher:
         for _ in range(2):
             edges, points = self.edges, self.mesh.points
             start, end = points[edges.start], points[edges.end]
-            tips = points[edges.left_tip], points[edges.right_tip]
-            self._flip(-sum(dot(unit(start - tip), unit(end - tip)) for tip in tips) - 1e-6)
+            tips = points[np.array([edges.left_tip, edges.right_tip])]
+            self._flip(-dot(unit(start - tips), unit(end - tips)).sum(axis=0) - 1e-6)
 
-    def _flip(self, gain: Floats) -> None:
+    def _flip(self, gain: Values) -> None:
         """Flip where there is a gain, unless that folds the surface more sharply."""
         edges = self.edges
         wanted = np.flatnonzero(gain > 0)
