@@ -90,23 +90,39 @@ def greyMissingValues(node: Any) -> None:
     node.GetLookupTable().SetNanColor(*GREY, 1.0)
 
 
-def showLegend(node: Any, title: str, *, named: bool = False) -> None:
-    """Show a model's or a volume's legend, or hide it if there is no title."""
+def showLegend(node: Any, title: str, *, named: bool, renew: bool) -> None:
+    """Show a model's or a volume's legend, or hide it if there is no title.
+
+    A view shows only the legends that were added after it was made, hence `renew`.
+    """
     colours = slicer.modules.colors.logic()
     legend = colours.GetColorLegendDisplayNode(node)
+    if legend and renew:
+        slicer.mrmlScene.RemoveNode(legend)
+        legend = None
     if title and not legend:
         legend = colours.AddDefaultColorLegendDisplayNode(node)
-        legend.SetLabelFormat("%.3g")
-        legend.GetTitleTextProperty().SetFontSize(14)
-        legend.GetLabelTextProperty().SetFontSize(13)
+        _style(legend, onBlack=node.IsA("vtkMRMLVolumeNode"))
     if legend:
         with slicer.util.NodeModify(legend):
             legend.SetVisibility(bool(title))
             legend.SetTitleText(title)
             legend.SetUseColorNamesForLabels(named)
             legend.SetLabelFormat("%s" if named else "%.3g")
-            legend.SetSize(0.12, 0.3)
-            legend.SetPosition(0.03, 0.03)
+
+
+def _style(legend: Any, *, onBlack: bool) -> None:
+    view = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLViewNode")
+    onLight = not onBlack and view and np.mean(view.GetBackgroundColor()) > 0.5
+    with slicer.util.NodeModify(legend):
+        legend.SetSize(0.16, 0.3)
+        legend.SetPosition(0.02, 0.02)
+        legend.SetMaxNumberOfColors(256)
+        for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
+            text.SetFontSize(16)
+            text.SetFontFamilyToArial()
+            text.SetShadow(not onLight)
+            text.SetColor(*[0.0 if onLight else 1.0] * 3)
 
 
 def _parse(codes: str) -> Floats:

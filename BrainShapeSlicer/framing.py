@@ -85,7 +85,7 @@ class Framing:
         if nodes.get("slices"):
             slicer.util.setSliceViewerLayers(background=nodes["slices"], fit=True)
         if "slices" in nodes and box:
-            layouts.centreSlices(np.array(box[:3]))
+            layouts.centreSlices(np.array(box[:3]), box[3])
 
 
 def _hasMoved(before: list[float] | None, box: list[float]) -> bool:

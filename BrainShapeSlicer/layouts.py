@@ -72,8 +72,11 @@ def turnAlike(leader: Any, follower: Any) -> None:
     _aim(follower, np.array(second.GetFocalPoint()), offset)
 
 
-def centreSlices(centre: Floats) -> None:
+def centreSlices(centre: Floats, size: float) -> None:
     for node in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
+        width, height, depth = node.GetFieldOfView()
+        zoom = 1.2 * size / min(width, height)
+        node.SetFieldOfView(width * zoom, height * zoom, depth)
         node.JumpSliceByCentering(*centre)
 
 

@@ -107,7 +107,7 @@ class StudyLogic(ScriptedLoadableModuleLogic):
             keep = None if chosen else temporaryFolder()
             path = Path(shutil.move(output, keep)) if keep else output
             notes = job.log.splitlines() if declared.file else _notes(path)
-            name = ", ".join(names[:2]) or declared.title
+            name = f"{', '.join(names[:2])} {declared.command}".strip()
             self._add(path, name, [files.reword(note) for note in notes], keep)
 
         try:

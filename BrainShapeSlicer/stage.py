@@ -34,6 +34,7 @@ class Stage:
         self.moved = ""  # the key of the points whose dragging caused this drawing
         self.redraw: Callable[[], object] = lambda: None
         self._framing = Framing(self.parts)
+        self._legends: dict[Any, tuple[str, bool]] = {}
         self._drawing = False
         for key, node in self.parts.all().items():
             if node.IsA("vtkMRMLMarkupsNode"):
@@ -43,11 +44,15 @@ class Stage:
 
     @contextmanager
     def drawing(self) -> Iterator[None]:
-        self._drawing = True
+        self._drawing, self._legends = True, {}
         self._framing.begin()
         try:
             yield
             self._framing.finish(self.seenFrom)
+            for node, (title, named) in self._legends.items():
+                views = node.GetDisplayNode().GetViewNodeIDs()
+                renew = self.parts.isNew(f"legend of {node.GetID()}", views)
+                colours.showLegend(node, title, named=named, renew=renew)
         finally:
             self._drawing, self.moved = False, ""
 
@@ -153,7 +158,7 @@ class Stage:
             display.SetAndObserveColorNodeID(self._ramp(ramp).GetID())
             display.AutoWindowLevelOff()
             display.SetWindowLevelMinMax(*Scalars(volume.values, title, ramp, limits).span())
-        colours.showLegend(node, title)
+        self._legends[node] = (title, False)
         self._framing.showVolume(key)
         return node
 
@@ -261,7 +266,7 @@ class Stage:
             display.SetScalarVisibility(isinstance(colouring, Scalars | Labels))
             display.SetAmbient(0.2)
             display.SetDiffuse(0.8)
-        colours.showLegend(node, title, named=isinstance(colouring, Labels))
+        self._legends[node] = (title, isinstance(colouring, Labels))
 
     def _ramp(self, ramp: str) -> Any:
         key = f"{ramp} colours"

@@ -107,7 +107,7 @@ class Host:
         for widget in self.widgets.values():
             widget.exit()
         if name not in self.widgets:
-            parent = pythonqt.wrap(qMRMLWidget())
+            parent = pythonqt.wrap(qMRMLWidget(self._main_window))
             parent.setLayout(sys.modules["qt"].QVBoxLayout())
             self.widgets[name] = getattr(self.load(name), name + "Widget")(parent)
             self.widgets[name].setup()
@@ -173,6 +173,7 @@ class Host:
         logic.SetMRMLScene(scene)
         logic.SetHomeDirectory(str(self.folder))
         logic.SetShareDirectory("share")
+        _write_label_colours(self.folder / "share" / "ColorFiles" / "GenericColors.txt")
         logic.SetViewLogics(vtk.vtkCollection())
         logic.SetSliceLogics(vtk.vtkCollection())
         slicer.modules = SimpleNamespace()
@@ -198,9 +199,10 @@ class Host:
         sys.modules["slicer.ScriptedLoadableModule"] = slicer.ScriptedLoadableModule = scripted
         _submodule("i18n", tr=lambda text: text, translate=lambda context, text: text)
         _submodule("packaging", pip_check=self._pip_check, pip_install=self._pip_install)
-        self._main_window = pythonqt.wrap(QtWidgets.QWidget())
+        self._main_window = QtWidgets.QWidget()
+        self._main_window.show()
         slicer.util.loadUI = uifile.load
-        slicer.util.mainWindow = lambda: self._main_window
+        slicer.util.mainWindow = lambda: pythonqt.wrap(self._main_window)
         slicer.util.messageBox = self._message_box
         slicer.util.modulePath = lambda name: self.modules[name].parent.path
         slicer.util.getModuleLogic = lambda name: self.widget(name).logic
@@ -234,6 +236,16 @@ class Host:
         for widget in self.widgets.values():
             widget.cleanup()
         self._temporary.cleanup()
+
+
+def _write_label_colours(path):
+    """slicer-core lacks the colour file that a label map is given by default."""
+    path.parent.mkdir(parents=True)
+    lines = (
+        f"{label} {label} {' '.join(str(70 + label * step % 150) for step in (97, 53, 29))} 255\n"
+        for label in range(1, 3000)
+    )
+    path.write_text("0 0 0 0 0 0\n" + "".join(lines))
 
 
 def _submodule(name, **members):

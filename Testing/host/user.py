@@ -57,7 +57,7 @@ class User:
         return self.ui.statusLabel.text
 
     def screenshot(self, path, width=1400, height=860):
-        """The panel beside the views, as a PNG with a palette, which keeps it small."""
+        """The panel beside the views, as a PNG with six bits a colour, which halves it."""
         from PIL import Image
 
         panel = unwrap(self.widget.parent)
@@ -65,7 +65,6 @@ class User:
         for _ in range(3):  # nested layouts settle a level at a time
             panel.resize(PANEL_WIDTH, height)
             QtWidgets.QApplication.processEvents()
-        height = panel.height()
         picture = QtGui.QImage(width, height, QtGui.QImage.Format.Format_RGB32)
         picture.fill(panel.palette().window().color())
         with QtGui.QPainter(picture) as painter:
@@ -75,7 +74,7 @@ class User:
             )
         image = Image.frombytes("RGB", (width, height), bytes(picture.bits()), "raw", "BGRX")
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(path, optimize=True)
+        image.point(lambda level: level | 3).save(path, optimize=True)
 
     def _usable(self, name):
         control = getattr(self.ui, name)

@@ -9,7 +9,7 @@ from PySide6 import QtCore, QtGui
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 MANAGERS = {
-    "ThreeD": ("Camera", "View", "Model", "ColorLegend", "Markups"),
+    "ThreeD": ("Camera", "View", "Model", "ColorLegend", "Markups", "OrientationMarker"),
     "Slice": ("ModelSlice", "ColorLegend", "Markups"),
 }
 

@@ -50,6 +50,19 @@ def test_labels_have_their_own_colours_and_a_legend(host):
     assert (legend.GetTitleText(), legend.GetVisibility()) == ("Part", 1)
 
 
+def test_a_view_made_by_the_drawing_shows_the_legend(host):
+    stage = new_stage()
+    with stage.drawing():
+        node = stage.model("ball", BALL, Scalars(BALL.points[:, 0], "Left to right"), view=2)
+    manager = host.views.view("2").group.GetDisplayableManagerByClassName(
+        "vtkMRMLColorLegendDisplayableManager"
+    )
+    actor = manager.GetColorLegendActor(
+        slicer.modules.colors.logic().GetColorLegendDisplayNode(node)
+    )
+    assert (actor.GetTitle(), actor.GetVisibility()) == ("Left to right", 1)
+
+
 def test_only_what_is_named_shows_and_the_layout_follows(host):
     stage = new_stage()
     with stage.drawing():
