@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test lint bench extension file-lists screenshots system-libraries
 
 demo: .venv/.demo
-	$(BIN)/brainshape demo -o brainshape-demo
+	$(BIN)/brainshape demo
 
 test: .venv/.demo .venv/.dev system-libraries lint
 	$(BIN)/pytest -n auto

@@ -1,1 +1,37 @@
-"""Map brain shapes between people, build atlases and test group differences."""
+"""Map brain shapes between people, build atlases and test group differences.
+
+The names in `__all__` are the public interface (docs/python.md). Each is imported on first use, so
+that importing this package costs Slicer's start-up nothing.
+"""
+
+import importlib
+from typing import Any
+
+from brainshape._version import VERSION as __version__
+
+_PUBLIC = {
+    "errors": ["Cancelled", "InputError"],
+    "notes": ["Notes"],
+    "jobs.job": ["Job"],
+    "geometry.surface": ["Surface"],
+    "geometry.surface_map": ["SurfaceMap"],
+    "io.surfaces": ["read_surface", "write_surface"],
+    "io.volumes": ["read_labels"],
+    "studies.opening": ["open_result"],
+    "studies.surface": ["SurfaceSettings", "reconstruct_surface"],
+    "studies.pair": ["PairResult", "PairSettings", "map_pair", "map_surfaces"],
+    "studies.striatum": ["StriatumResult", "StriatumSettings", "map_cohort"],
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,10 +1,9 @@
 """Curvature of a surface, positive where it is convex."""
 
 import numpy as np
-from scipy import sparse
 
 from brainshape.arrays import Floats
-from brainshape.geometry.laplacian import EdgeMetric, factorised
+from brainshape.geometry.laplacian import EdgeMetric
 from brainshape.geometry.surface import Surface
 
 
@@ -15,5 +14,4 @@ def mean_curvature(surface: Surface, smoothing: float = 0.0) -> Floats:
     """
     metric = EdgeMetric.of(surface)
     integral = np.sum((metric.stiffness @ surface.points) * surface.vertex_normals, axis=1) / 2
-    diffusion = sparse.diags_array(metric.vertex_areas) + smoothing**2 / 2 * metric.stiffness
-    return factorised(diffusion).solve(integral)
+    return metric.spread(integral, smoothing)

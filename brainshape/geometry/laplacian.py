@@ -10,6 +10,8 @@ from scipy.sparse.linalg import SuperLU, splu
 from brainshape.arrays import Floats
 from brainshape.geometry.surface import Surface
 
+FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
+
 
 @dataclass(frozen=True, eq=False)
 class EdgeMetric:
@@ -65,6 +67,14 @@ class EdgeMetric:
             (np.r_[-weights, -weights, diagonal], (np.r_[start, end, own], np.r_[end, start, own]))
         )
 
+    def spread(self, amounts: Floats, sigma: float) -> Floats:
+        """The density, per mm^2, of (n_vertices, ...) amounts spread over about `sigma` mm.
+
+        It is one implicit step of diffusion, which keeps the total.
+        """
+        diffusion = sparse.diags_array(self.vertex_areas) + sigma**2 / 2 * self.stiffness
+        return factorised(diffusion).solve(amounts)
+
     def log_length_gradient(self, by_edge_weight: Floats, by_vertex_area: Floats) -> Floats:
         """Chain derivatives by `edge_weights` and `vertex_areas` to the log lengths, (n_edges,)."""
         by_cotangent = by_edge_weight[self.surface.face_edges] / 2
@@ -77,7 +87,7 @@ class EdgeMetric:
 
     def sum_on_edges(self, per_corner: Floats) -> Floats:
         """Add (n_faces, 3) values of the corners onto the opposite edges."""
-        return np.bincount(self.surface.face_edges.ravel(), per_corner.ravel(), len(self.lengths))
+        return np.bincount(self.surface.face_edges.ravel(), per_corner.ravel()).astype(float)
 
 
 def factorised(matrix: sparse.sparray) -> SuperLU:

@@ -1,8 +1,8 @@
 """Reading a result folder. Nothing in one is run, and nothing outside it is read."""
 
 import json
-import os
 import zipfile
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,10 +11,12 @@ import numpy as np
 
 from brainshape.arrays import Values
 from brainshape.errors import InputError
+from brainshape.io.reading import AnyPath
 
 FORMAT_VERSION = 1
 RECORD = "result.json"
 REPORT = "report.html"
+SUBJECTS = "subjects.csv"
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -48,6 +50,14 @@ def file_inside(folder: Path, name: str) -> Path:
     return path
 
 
+def write_arrays(path: Path, arrays: Mapping[str, Values]) -> None:
+    """Write an .npz file with no pickle. The same arrays give the same bytes."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, values in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as stream:
+                np.save(stream, values, allow_pickle=False)
+
+
 def read_arrays(path: Path) -> dict[str, Values]:
     """Every array of an .npz file."""
     try:
@@ -61,8 +71,12 @@ class Result:
     """A finished study's folder. Each study's subclass reads its files when they are asked for."""
 
     kind: ClassVar[str]
+    kinds: ClassVar[dict[str, type["Result"]]] = {}
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init_subclass__(cls) -> None:
+        Result.kinds.setdefault(cls.kind, cls)
+
+    def __init__(self, folder: AnyPath) -> None:
         self.folder = Path(folder)
         self.record = read_record(self.folder)
         if self.record["kind"] != self.kind:

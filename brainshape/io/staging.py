@@ -6,14 +6,16 @@ Files are made in a hidden folder inside the output folder, and moved out when a
 import json
 import shutil
 import sys
-from collections.abc import Collection, Iterable
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from brainshape.errors import InputError
+from brainshape.io.reading import AnyPath
 from brainshape.io.results import RECORD, file_inside, read_record
 
 
@@ -26,6 +28,34 @@ def write_json(path: Path, content: Any) -> None:
     draft = path.with_name(path.name + ".draft")
     draft.write_text(json.dumps(plain, indent=1) + "\n", encoding="utf-8")
     draft.replace(path)
+
+
+@contextmanager
+def single_output(path: Path, inputs: Iterable[AnyPath]) -> Iterator[Path]:
+    """For a command that writes one file: a draft to write, which takes its place when whole."""
+    if any(path.resolve() == Path(source).resolve() for source in inputs if source):
+        raise InputError(f"{path}: the output would overwrite an input. Choose another name.")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    try:
+        drafts = TemporaryDirectory(prefix=".partial-", dir=nearest)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    with drafts:
+        draft = Path(drafts.name) / path.name
+        try:
+            yield draft
+        except InputError as error:
+            raise InputError(str(error).replace(str(draft), str(path))) from None
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.replace(path)
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: nothing can be written here ({error.strerror}). Choose another place."
+    )
 
 
 class Staging:
@@ -41,10 +71,7 @@ class Staging:
             self._root.mkdir(parents=True, exist_ok=True)
             self._lock = (self._root / "lock").open("a")
         except OSError as error:
-            raise InputError(
-                f"{output}: no result can be written here ({error.strerror}). "
-                "Choose another output folder."
-            ) from None
+            raise _unwritable(output, error) from None
         try:
             _lock(self._lock.fileno())
         except (BlockingIOError, PermissionError):
@@ -62,7 +89,7 @@ class Staging:
         previous = read_record(self.output) if (self.output / RECORD).exists() else None
         if previous and previous["kind"] != kind:
             raise InputError(
-                f"{self.output}: it holds a {previous['kind']} result. Choose another output folder."
+                f"{self.output}: it holds a {previous['kind']} result. Choose another folder."
             )
         ours = {name.split("/")[0] for name in previous["files"]} if previous else set()
         taken = [(self.output / name).resolve() for name in {*names, *ours, RECORD}]

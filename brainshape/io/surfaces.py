@@ -15,13 +15,14 @@ from brainshape.notes import Notes
 
 # The formats that Slicer reads, and marks as SPACE=LPS or SPACE=RAS.
 _MARKED = {
-    ".vtp": ("a VTP surface", vtk_meshes.read_vtp, vtk_meshes.write_vtp),
-    ".vtk": ("a VTK surface", vtk_meshes.read_legacy, vtk_meshes.write_legacy),
+    ".vtp": ("a VTP surface", vtk_meshes.read_vtk_mesh, vtk_meshes.write_vtp),
+    ".vtk": ("a VTK surface", vtk_meshes.read_vtk_mesh, vtk_meshes.write_legacy),
     ".stl": ("an STL surface", plain_meshes.read_stl, plain_meshes.write_stl),
     ".obj": ("a Wavefront OBJ surface", plain_meshes.read_obj, plain_meshes.write_obj),
     ".ply": ("a PLY surface", ply.read_ply, ply.write_ply),
 }
 _GIFTI = (".gii", ".gii.gz")
+LPS_FLIP = (-1.0, -1.0, 1.0)  # between RAS and LPS, either way
 SURFACE_SUFFIXES = (*_MARKED, *_GIFTI)
 
 
@@ -41,10 +42,7 @@ def read_mesh(path: AnyPath, notes: Notes | None = None) -> Surface:
         kind, reader, _ = _MARKED[file.suffix.lower()]
         with refusing_damage(file, kind), np.errstate(all="ignore"):
             surface, header = reader(file)
-        mark = re.search(r"SPACE=(RAS|LPS)", header)
-        if not mark:
-            notes.warn(f"{file}: the file has no SPACE mark, so it was taken as LPS, as in Slicer.")
-        return surface if mark and mark[1] == "RAS" else _between_ras_and_lps(surface)
+        return surface if is_marked_ras(file, header, notes) else _between_ras_and_lps(surface)
     with (
         refusing_damage(file, "a FreeSurfer surface"),
         np.errstate(all="ignore"),
@@ -78,6 +76,14 @@ def write_surface(surface: Surface, path: AnyPath) -> None:
         )
 
 
+def is_marked_ras(file: Path, header: str, notes: Notes) -> bool:
+    """Whether a file's header says SPACE=RAS. Otherwise it is in LPS."""
+    mark = re.search(r"SPACE=(RAS|LPS)", header)
+    if not mark:
+        notes.warn(f"{file}: the file has no SPACE mark, so it was taken as LPS, as in Slicer.")
+    return bool(mark and mark[1] == "RAS")
+
+
 def _between_ras_and_lps(surface: Surface) -> Surface:
     with np.errstate(invalid="ignore"):
-        return surface.with_points(surface.points * [-1.0, -1.0, 1.0])
+        return surface.with_points(surface.points * LPS_FLIP)

@@ -32,8 +32,18 @@ _CELL_LIST = re.compile(
 _LEGACY_FIELD = re.compile(rb"\n[!-~]+ (\d+) (\d+) [a-z_]{3}")
 
 
-def read_legacy(path: Path) -> tuple[Surface, str]:
+def read_vtk_mesh(path: Path) -> tuple[Surface, str]:
     """The mesh, and the text in which to look for its SPACE mark."""
+    data, header = read_polydata(path)
+    return from_polydata(data), header
+
+
+def read_polydata(path: Path) -> tuple[vtkPolyData, str]:
+    """Whatever a .vtp or .vtk file holds, and the text in which to look for its SPACE mark."""
+    return _read_vtp(path) if path.suffix.lower() == ".vtp" else _read_legacy(path)
+
+
+def _read_legacy(path: Path) -> tuple[vtkPolyData, str]:
     content = path.read_bytes()
     counts = [
         (word.upper(), int(count), int(size or 0))
@@ -55,8 +65,8 @@ def read_legacy(path: Path) -> tuple[Surface, str]:
     # VTK takes a file that stops where an array should start for a whole one.
     if re.search(rb"\n(SCALARS|LOOKUP_TABLE) .*\s*\Z", content[-300:]):
         raise EOFError
-    surface = from_polydata(_grid_as_polydata(data, path) if is_grid else data)
-    return surface, content.split(b"\n", 2)[1].decode("latin-1") + _field_mark(data)
+    header = content.split(b"\n", 2)[1].decode("latin-1") + _field_mark(data)
+    return _grid_as_polydata(data, path) if is_grid else data, header
 
 
 def _check_cell_lists(content: bytes) -> None:
@@ -77,8 +87,7 @@ def _check_cell_lists(content: bytes) -> None:
             raise ValueError("the cells' lengths do not add up")
 
 
-def read_vtp(path: Path) -> tuple[Surface, str]:
-    """The mesh, and the text in which to look for its SPACE mark."""
+def _read_vtp(path: Path) -> tuple[vtkPolyData, str]:
     content = path.read_bytes()
     if b"</VTKFile>" not in content[-200:]:
         raise EOFError
@@ -92,7 +101,7 @@ def read_vtp(path: Path) -> tuple[Surface, str]:
     tuples = max([vertices, *claimed(b"Tuples")])
     check_limit(path, 4 * tuples * sum(claimed(b"Components")), MAX_BYTES, "bytes")
     data = _output(vtkXMLPolyDataReader(), path)
-    return from_polydata(data), _field_mark(data)
+    return data, _field_mark(data)
 
 
 def write_legacy(surface: Surface, path: Path, space: str) -> None:

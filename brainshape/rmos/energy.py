@@ -6,17 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from brainshape.arrays import Floats
+from brainshape.geometry.procrustes import best_rotation
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.rmos.embedding import Embedding
 from brainshape.rmos.regulariser import Regulariser
 
 Maps = Sequence[SurfaceMap]  # source to target, then target to source
-
-
-def best_rotation(covariance: Floats) -> Floats:
-    """The orthogonal R, reflections allowed, that brings X R closest to Y, given ``X.T @ Y``."""
-    left, _, right = np.linalg.svd(covariance)
-    return left @ right
 
 
 class PairEnergy:
@@ -32,7 +27,9 @@ class PairEnergy:
         self.embeddings, self._regularisers = embeddings, regularisers
         precision = embeddings[0].shape.precision
         self._pull = [each.matrix.astype(precision) for each in maps]
-        self._areas = [each.shape.areas.astype(precision)[:, None] for each in embeddings]
+        self._areas: list[Floats] = [
+            each.shape.areas.astype(precision)[:, None] for each in embeddings
+        ]
         source, target = (each.points for each in embeddings)
         ahead, behind = self._pull[0] @ target, self._pull[1] @ source
         self.rotation = best_rotation(

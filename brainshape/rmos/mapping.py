@@ -66,7 +66,7 @@ class PairMapping:
 
     @property
     def convergence(self) -> dict[str, bool | int | float]:
-        """The iterations run, the last one's relative change of energy, and whether that is small."""
+        """The iterations run, the last relative change of energy, and whether that is small."""
         total = self.energy["total"]
         change = abs(total[-2] - total[-1]) / max(total[-2], 1e-6) if len(total) > 1 else 1.0
         return {

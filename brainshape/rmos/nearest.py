@@ -45,9 +45,8 @@ class EmbeddedSearch:
 
         def in_faces(points: Floats, faces: Ints) -> tuple[Floats, ...]:
             offset = points - origin[faces]
-            u, v, squared = closest_in_triangle(
-                *gram[:, faces], _dot(offset, a[faces]), _dot(offset, b[faces])
-            )
+            products = *gram[:, faces], _dot(offset, a[faces]), _dot(offset, b[faces])
+            u, v, squared = closest_in_triangle(*products)
             return squared + _dot(offset, offset), u, v
 
         found = [

@@ -57,5 +57,5 @@ class Shape:
     def edge_differences(self) -> sparse.csr_array:
         """(n_edges, n_vertices): a function's change along each edge."""
         edges = self.surface.edges
-        signs = np.tile(np.array([1, -1], self.precision), len(edges))
+        signs: Floats = np.tile(np.array([1, -1], self.precision), len(edges))
         return sparse.csr_array((signs, edges.flatten(), np.arange(0, edges.size + 1, 2)))

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from brainshape.arrays import Floats, Ints
+from brainshape.geometry.procrustes import best_rotation
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.progress import Progress
-from brainshape.rmos.energy import best_rotation
 from brainshape.rmos.nearest import nearest_rows
 from brainshape.rmos.pose import NORMAL, POSITION
 from brainshape.rmos.shape import Shape

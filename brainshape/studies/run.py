@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-import os
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
@@ -11,20 +10,25 @@ from pathlib import Path
 from typing import Any, Self
 
 from brainshape.errors import InputError
+from brainshape.io.cohort import Cohort, Row
 from brainshape.io.provenance import describe_input, package_versions
-from brainshape.io.results import FORMAT_VERSION, REPORT
+from brainshape.io.reading import AnyPath
+from brainshape.io.results import FORMAT_VERSION, REPORT, SUBJECTS
 from brainshape.io.staging import Staging, write_json
+from brainshape.io.tables import column_key, write_table
 from brainshape.jobs.executor import Failure, one_blas_thread
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
 from brainshape.progress import Progress
+from brainshape.report.page import Section, write_report
 from brainshape.settings import Settings
 
 
 class Run:
     """The context in which a study writes its result.
 
-    The study writes into `folder`, under the top-level names in `writes`, and ends with `finish`.
+    The study reads the files under `columns` of its `cohort`, and any other `inputs`. It writes
+    into `folder`, under the top-level names in `writes`, and ends with `finish`.
     A refusal leaves nothing behind. Any other stop keeps the finished tasks, and the next run with
     the same inputs and settings goes on from them.
     """
@@ -32,17 +36,22 @@ class Run:
     def __init__(
         self,
         kind: str,
-        output: str | os.PathLike[str],
+        output: AnyPath,
         settings: Settings,
         job: Job | None,
         *,
-        inputs: Iterable[str | os.PathLike[str]],
         writes: Collection[str],
+        cohort: Cohort | None = None,
+        columns: Collection[str] = (),
+        inputs: Iterable[AnyPath] = (),
         notes: Notes | None = None,
     ) -> None:
         self._job = job or Job()
         self._output = Path(output)
-        self._inputs = list(dict.fromkeys(Path(path) for path in inputs))
+        self._cohort, self._columns = cohort, columns
+        listed = [row.optional_file(column) for row in cohort or () for column in columns]
+        given = [cohort and cohort.path, *inputs, *listed]
+        self._inputs = list(dict.fromkeys(Path(path) for path in given if path))
         self._writes = (*writes, REPORT)
         self._finished = False
         self._origin = {
@@ -62,8 +71,13 @@ class Run:
         with ExitStack() as stack:
             stack.push(self._release_folder)
             self._staging.claim(str(self._origin["kind"]), self._writes, self._inputs)
-            self._origin["inputs"] = [describe_input(path, self._output) for path in self._inputs]
-            self._staging.begin(_digest(self._origin))
+            # A folder that stands in for a table may hold the output too: its rows speak for it.
+            stand_in = self._cohort.path if self._cohort and self._cohort.path.is_dir() else None
+            self._origin["inputs"] = [
+                describe_input(path, self._output) for path in self._inputs if path != stand_in
+            ]
+            rows = [dict(row.cells) for row in self._cohort or ()]
+            self._staging.begin(_digest([self._origin, rows]))
             stack.enter_context(one_blas_thread())
             self._executor = self._job.executor()
             stack.callback(self._executor.close)
@@ -130,6 +144,33 @@ class Run:
                 f"{self._inputs[0]}: this study needs at least {least} usable subjects, and has "
                 f"{len(subjects)}.{''.join(causes[:3]) or ' Add subjects to the cohort.'}"
             )
+
+    def path(self, name: str) -> Path:
+        """Where to write a file of the result, whose folder is made if need be."""
+        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        return self.folder / name
+
+    def write_subjects(self, found: Mapping[str, Mapping[str, object]]) -> None:
+        """Write subjects.csv: what was `found` for each id, and the cohort's other columns.
+
+        Those keep groups and covariates with the result, so that it can be the next step's cohort.
+        """
+        described: dict[str, Row] = {}
+        for row in self._cohort or ():
+            described.setdefault(row.id, row)
+        rows = []
+        for name, own in found.items():
+            taken = {column_key(column) for column in ("id", *own, *self._columns)}
+            cells = described[name].cells if name in described else {}
+            kept = {
+                column: text for column, text in cells.items() if column_key(column) not in taken
+            }
+            rows.append({"id": name, **own, **kept})
+        write_table(self.folder / SUBJECTS, rows)
+
+    def write_report(self, title: str, summary: str, sections: Sequence[Section]) -> None:
+        """Write report.html. Failures, warnings, repairs and settings are added to `sections`."""
+        write_report(self.folder / REPORT, title, summary, sections, self.record())
 
     def record(self, **details: Any) -> dict[str, Any]:
         """What result.json will hold, with the study's own `details`."""

@@ -1,0 +1,51 @@
+"""The command line. Exit codes: 0 done, 1 some subjects failed, 2 refused, 3 fault, 130 stopped."""
+
+import sys
+import traceback
+from collections.abc import Sequence
+
+from brainshape.cli.arguments import parse, settings_from
+from brainshape.cli.command import Call
+from brainshape.cli.feedback import Feedback
+from brainshape.errors import Cancelled, InputError
+from brainshape.jobs.job import Job
+
+__all__ = ["main"]
+
+DONE, SOME_FAILED, REFUSED, FAULT, STOPPED = 0, 1, 2, 3, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    options = parse(sys.argv[1:] if arguments is None else arguments)
+    feedback = Feedback(options.progress_file, options.cancel_file, options.quiet)
+    try:
+        call = Call(
+            options, settings_from(options), Job(workers=options.workers, progress=feedback)
+        )
+        result = options.command.run(call)
+    except InputError as error:
+        feedback.error(str(error))
+        return REFUSED
+    except OSError as error:
+        feedback.error(f"{error}. Put that right, and run the same command to go on.")
+        return REFUSED
+    except (Cancelled, KeyboardInterrupt):
+        feedback.say("Stopped. The same command goes on from here.")
+        return STOPPED
+    except MemoryError:
+        feedback.error("Memory ran out. Use fewer workers or vertices, or a larger machine.")
+        return FAULT
+    except Exception as error:
+        feedback.error(f"An internal fault ({type(error).__name__}: {error}). Please report it.")
+        traceback.print_exc()
+        return FAULT
+    if result is None:
+        feedback.notes(call.notes.repairs, call.notes.warnings)
+        print(options.output or "", end="\n" if options.output else "")
+        return DONE
+    feedback.notes(result.repairs, result.warnings, result.report)
+    for subject, cause in result.failed.items():
+        feedback.say(f"failed: {subject}: {cause}")
+    print(result.report.resolve())
+    return SOME_FAILED if result.failed else DONE

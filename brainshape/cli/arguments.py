@@ -1,0 +1,116 @@
+"""From the words of a command line to a command and its settings."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from brainshape._version import VERSION
+from brainshape.cli.command import Command
+from brainshape.cli.commands import all_commands
+from brainshape.errors import InputError
+from brainshape.io.reading import existing_file, refusing_damage
+from brainshape.settings import Declaration, Settings
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(allow_abbrev=False, **keywords)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The options, with the chosen `command`. Bad usage exits with one line and code 2."""
+    parser = _Parser(
+        prog="brainshape",
+        description="Map brain shapes between people, build atlases and test group differences.",
+    )
+    parser.add_argument("--version", action="version", version=f"brainshape {VERSION}")
+    groups = {"": parser.add_subparsers(metavar="COMMAND", required=True)}
+    commands = all_commands()
+    for command in commands:
+        group, _, name = command.name.rpartition(" ")
+        if group not in groups:
+            actions = [own.name.split()[1] for own in commands if own.name.startswith(f"{group} ")]
+            between = groups[""].add_parser(group, help=f"One of: {', '.join(actions)}.")
+            groups[group] = between.add_subparsers(metavar="ACTION", required=True)
+        _declare(
+            groups[group].add_parser(name, help=command.help, description=command.help), command
+        )
+    return parser.parse_args(words or ["--help"])
+
+
+def settings_from(options: argparse.Namespace) -> Settings:
+    """The defaults, overridden by the --settings file, overridden by the options."""
+    kind: type[Settings] = options.command.settings
+    record = {}
+    if options.settings:
+        with refusing_damage(options.settings, "a JSON object of settings"):
+            record = dict(json.loads(existing_file(options.settings).read_bytes()))
+        if "format_version" in record:
+            record = record.get("settings", {})
+        if unknown := record.keys() - kind.declarations().keys():
+            raise InputError(
+                f"{options.settings}: {options.command.name} has no setting {min(unknown)}. "
+                "Correct or remove it."
+            )
+    given = {name: getattr(options, f"setting_{name}") for name in kind.declarations()}
+    return kind(**record | {name: value for name, value in given.items() if value is not None})
+
+
+def _declare(parser: argparse.ArgumentParser, command: Command) -> None:
+    parser.set_defaults(command=command, output=None)
+    for name, details in command.arguments.items():
+        keywords = {"help": details} if isinstance(details, str) else dict(details)
+        metavar = name.lstrip("-").upper().replace("-", "_")
+        parser.add_argument(*name.split(), **{"metavar": metavar, **keywords})
+    if command.output:
+        parser.add_argument(
+            "-o",
+            "--output",
+            type=Path,
+            required=True,
+            metavar=command.output,
+            help="Where to write.",
+        )
+    settings = parser.add_argument_group("settings")
+    for name, declaration in command.settings.declarations().items():
+        settings.add_argument(
+            f"--{name.replace('_', '-')}", dest=f"setting_{name}", **_keywords(declaration)
+        )
+    running = parser.add_argument_group("running")
+    running.add_argument(
+        "--workers", type=int, default=0, metavar="N", help="Processes. Default: one for each core."
+    )
+    running.add_argument("--quiet", action="store_true", help="Show no progress.")
+    for flag, text in (
+        ("--settings", "Take settings from this JSON file, or from an earlier result.json."),
+        ("--progress-file", "Append progress to this file, as lines of JSON."),
+        ("--cancel-file", "Stop as soon as this file exists."),
+    ):
+        running.add_argument(flag, type=Path, metavar="FILE", help=text)
+
+
+def _keywords(declaration: Declaration) -> dict[str, Any]:
+    default = declaration.default
+    shown = ",".join(default) if isinstance(default, tuple) else default
+    allowed = f" ({declaration.range_text})" if declaration.range_text else ""
+    text = (
+        declaration.help.removesuffix(".") + f"{allowed}." + f" Default: {shown}." * (shown != "")
+    )
+    keywords: dict[str, Any] = {"help": text.replace("%", "%%")}
+    if isinstance(default, bool):
+        return {**keywords, "action": argparse.BooleanOptionalAction}
+    if isinstance(default, int | float):
+        return {
+            **keywords,
+            "type": type(default),
+            "metavar": "N" if isinstance(default, int) else "X",
+        }
+    if declaration.choices:
+        return {**keywords, "choices": declaration.choices}
+    return {**keywords, "metavar": "A,B" if isinstance(default, tuple) else "TEXT"}

@@ -1,0 +1,83 @@
+"""What a command tells its user, or the panel that started it, while it runs."""
+
+import json
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from brainshape.errors import Cancelled
+
+_FILE_SECONDS = 0.2  # between lines of the progress file, while the message stays the same
+_LOG_SECONDS = 10.0  # between lines, where standard error is not a terminal
+_NOTES_SHOWN = 10
+
+
+class Feedback:
+    """A progress listener. All but the result's path goes to standard error."""
+
+    def __init__(self, progress_file: Path | None, cancel_file: Path | None, quiet: bool) -> None:
+        self._progress_file, self._cancel_file = progress_file, cancel_file
+        self._quiet = quiet or progress_file is not None
+        self._message = ""
+        self._bar: Any = None
+        self._filed = self._logged = time.monotonic()
+
+    def __call__(self, fraction: float, message: str) -> None:
+        if self._cancel_file and self._cancel_file.exists():
+            raise Cancelled
+        is_new = message not in ("", self._message)
+        self._message, now = message or self._message, time.monotonic()
+        if is_new or now - self._filed > _FILE_SECONDS:
+            self._filed = now
+            self._file(fraction=fraction, message=self._message)
+        if self._quiet:
+            return
+        if sys.stderr.isatty():
+            self._draw(fraction)
+        elif now - self._logged > _LOG_SECONDS:
+            self._logged = now
+            self.say(f"{fraction:4.0%} {self._message}")
+
+    def say(self, text: str) -> None:
+        """Print a line, clear of the progress bar."""
+        self._clear()
+        print(text, file=sys.stderr)
+
+    def error(self, message: str) -> None:
+        """Say why the command ended without a result."""
+        self.say(f"brainshape: {message}")
+        self._file(error=message)
+
+    def notes(
+        self, repairs: Sequence[str], warnings: Sequence[str], report: Path | None = None
+    ) -> None:
+        """List repairs and warnings; only the first few, if a report has them all."""
+        self._clear()
+        for kind, messages in (("repaired", repairs), ("warning", warnings)):
+            shown = messages[:_NOTES_SHOWN] if report else messages
+            for message in shown:
+                self.say(f"{kind}: {message}")
+            if len(shown) < len(messages):
+                self.say(f"{kind}: {len(messages) - len(shown)} more are in the report.")
+        self._file(repairs=repairs, warnings=warnings, fraction=1.0, message="Done")
+
+    def _draw(self, fraction: float) -> None:
+        if self._bar is None:
+            from tqdm import tqdm
+
+            layout = "{percentage:3.0f}% |{bar:30}| {elapsed} {desc}"
+            self._bar = tqdm(total=1.0, bar_format=layout, leave=False, miniters=0)
+        self._bar.set_description_str(self._message, refresh=False)
+        self._bar.update(min(fraction, 0.999) - self._bar.n)
+
+    def _clear(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def _file(self, **entry: object) -> None:
+        if self._progress_file:
+            with self._progress_file.open("a", encoding="utf-8") as stream:
+                stream.write(json.dumps(entry) + "\n")
