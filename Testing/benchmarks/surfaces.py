@@ -105,14 +105,18 @@ def variants(labels):
     """Named cases made from one volume."""
     striatum, turn = "left-striatum", Rotation.random(rng=1).as_matrix()
     for gap in (1, 2, 3):
-        yield f"Putamen cut {gap} voxels away", measured(with_gap(labels, "left", gap), striatum)
+        yield (
+            f"Putamen cut off by a {gap}-voxel gap",
+            measured(with_gap(labels, "left", gap), striatum),
+        )
     for spacing in ((0.5, 0.5, 0.5), (0.8, 0.8, 2), (2, 2, 2)):
         other = resampled(labels, spacing, labels.mask(striatum), turn)
         yield "Oblique {} x {} x {} mm voxels".format(*spacing), measured(other, striatum)
     for vertices in (200, 1000, 10_000):
         yield f"{vertices:,} vertices", measured(labels, striatum, vertices)
-    for name in ("hippocampus", "amygdala", "thalamus"):
-        yield name.capitalize(), measured(labels, f"left-{name}")
+    for name in ("hippocampus", "amygdala", "thalamus", "ventricle"):
+        if labels.has(f"left-{name}"):
+            yield name.capitalize(), measured(labels, f"left-{name}")
 
 
 def main():

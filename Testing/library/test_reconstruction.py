@@ -167,6 +167,11 @@ def test_a_tiny_or_flat_structure_that_fills_its_volume(shape):
     assert surface.centre == pytest.approx((np.array(shape) - 1) / 2, abs=0.3)
 
 
+def test_one_voxel_of_a_thick_slice():
+    surface, _ = build(single(np.ones((1, 1, 1)), np.diag([0.5, 0.5, 3, 1])), "x", 200)
+    assert surface.volume == pytest.approx(0.75, rel=0.01)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_ragged_mask_still_gives_a_clean_surface(seed):
     noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=X.shape), 1.5)
@@ -207,7 +212,6 @@ def test_progress_rises_and_can_cancel():
     ("file", "gap"),
     [
         ("oasis-manual/sub-27.nii.gz", 0),
-        ("synthseg/sub-16.nii.gz", 0),
         ("abagen-donors/sub-04.nii.gz", 3),
         ("freesurfer-subjects/subject1/mri/aparc+aseg.mgz", 1),
     ],

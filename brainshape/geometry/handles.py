@@ -9,7 +9,6 @@ from brainshape.arrays import Floats, Ints, Mask
 from brainshape.geometry import lattice
 from brainshape.progress import SILENT, Progress
 
-_BODY_SHARE = 0.01  # a neck is not widened for the sake of a smaller part
 _LEVELS_PER_NODE = 3  # how finely depth is ranked
 
 
@@ -58,13 +57,9 @@ def with_stout_necks(ball: Mask, spacing: Floats, radius: float) -> Mask:
     shallow = ball & (depth <= radius / spacing.mean() * _LEVELS_PER_NODE)
     if np.array_equal(shallow, ball):
         return ball
-    bodies, count = lattice.pieces(ball & ~shallow)
-    if count == 1:
+    if lattice.pieces(ball & ~shallow)[1] == 1:
         return ball
-    small = (np.bincount(bodies.ravel()) < _BODY_SHARE * np.count_nonzero(bodies))[bodies]
-    threads = lattice.shrink(ball, shallow | small, -depth) & shallow
-    if not threads.any():
-        return ball
+    threads = lattice.shrink(ball, shallow, -depth) & shallow
     distance = ndimage.distance_transform_edt(~threads, spacing)
     return lattice.grow(ball, distance <= radius, -distance / spacing.mean())
 

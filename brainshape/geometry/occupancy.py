@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Ints, Mask
 from brainshape.geometry.remesh import edge_length
@@ -15,6 +16,7 @@ _FINEST = 3  # nodes to a voxel at most, along the voxel's shortest side
 _BLUR = 1.3  # standard deviation in cells; one voxel if that is more
 _EDGE_BLUR = 0.38  # the least blur, times the length of the surface's edges
 _SLICE_BLUR = 0.7  # and times the voxel's longest side, or thick slices would show as terraces
+_SPUR = 2.2  # blurs: a thin part that reaches no further than this is noise
 _THIN_LEVEL = 0.15  # the field is raised to this in thin parts
 
 
@@ -48,6 +50,7 @@ class Grid:
     split: tuple[int, ...]  # cells to a voxel, along each axis
     merge: tuple[int, ...]  # voxels to a cell
     edge: float  # mm: the usual length of the surface's edges
+    thickness: float  # mm: twice the structure's volume over its area
     smoothing: float  # times the usual blur
 
     @classmethod
@@ -60,15 +63,15 @@ class Grid:
         size = min(size, max(np.sqrt(area / (4 * vertices)), spacing.min()))
         split, merge = np.maximum(np.floor(np.array([spacing / size, size / spacing]) + 0.3), 1)
         edge = edge_length(float(area), vertices)
-        return cls(mask, tuple(map(int, split)), tuple(map(int, merge)), edge, smoothing)
+        thickness = 2 * mask.values.sum() * mask.voxel_volume / area
+        return cls(mask, tuple(map(int, split)), tuple(map(int, merge)), edge, thickness, smoothing)
 
     @property
     def _blur(self) -> Floats:
         """(3,): the standard deviation, in cells."""
         cell = self.voxels.spacing * self.merge / self.split
-        width = max(
-            _BLUR * cell.min(), _SLICE_BLUR * self.voxels.spacing.max(), _EDGE_BLUR * self.edge
-        )
+        slices = min(_SLICE_BLUR * self.voxels.spacing.max(), self.thickness)
+        width = max(_BLUR * cell.min(), slices, _EDGE_BLUR * self.edge)
         return self.smoothing * np.maximum(width / cell, self.split)
 
     @property
@@ -100,12 +103,14 @@ class Grid:
     def with_thin_parts(self, occupancy: Floats) -> Floats:
         """The occupancy, raised in tails and sheets that smoothing would wipe out."""
         field = self.field(occupancy)
-        reach = 2 * np.rint(self._blur / _BLUR + 0.2).astype(int) + 1
-        lost = (occupancy >= min(0.5, occupancy.max())) & (field <= 0)
-        far = lost & ~ndimage.maximum_filter(field > 0, reach)
+        lost = np.argwhere((occupancy >= min(0.5, occupancy.max())) & (field <= 0))
+        shore = np.argwhere((field > 0) & ~ndimage.binary_erosion(field > 0))
+        far = ~self._is_near(lost, shore)
         if not far.any():
             return occupancy
-        thin = lost & ndimage.maximum_filter(far, reach)
+        thin = np.zeros(field.shape, bool)
+        thin[tuple(lost[self._is_near(lost, lost[far])].T)] = True
+        reach = 2 * np.rint(self._blur).astype(int) + 1
         raised = occupancy.copy()
         # How much the field rises for each unit added to all thin cells nearby.
         response = ndimage.maximum_filter(self.field(thin.astype(np.float32)) + 0.5, reach)[thin]
@@ -113,3 +118,7 @@ class Grid:
             raised[thin] += np.maximum(_THIN_LEVEL - field[thin], 0) / response
             field = self.field(raised)
         return raised
+
+    def _is_near(self, cells: Ints, others: Ints) -> Mask:
+        tree = KDTree(others / self._blur, balanced_tree=False)
+        return np.isfinite(tree.query(cells / self._blur, distance_upper_bound=_SPUR)[0])

@@ -19,6 +19,7 @@ _SHORTEST = 0.3  # of the length of edges in flat places
 _GRADING = 1.3  # the greatest ratio of wanted lengths at neighbouring vertices
 _LONG, _SHORT = 1.4, 0.65  # of the wanted length: edges beyond these are split or collapsed
 _MISSED = 0.5  # of the wanted length: a tip further than this beyond the mesh has been lost
+_CREASE = np.cos(np.radians(95))  # between the normals of neighbouring faces
 _ROUNDS = 8
 _SETTLING_ROUNDS = 4
 
@@ -46,6 +47,7 @@ def remesh(surface: Surface, vertices: int, progress: Progress = SILENT) -> Surf
     for done in range(_ROUNDS):
         progress(0.5 + 0.4 * done / _ROUNDS)
         work.reach_tips()
+        work.refine_creases()
         work.even_lengths()
         work.resize(vertices)
         work.flip_to_even_valences()
@@ -115,6 +117,15 @@ class _Remesher:
         points[pulled] += unit(towards) * (step * ~self.edges.on_border[pulled])[:, None]
         size[pulled] = np.maximum(0.7 * size[pulled], _SHORTEST)
         self.edges = replace(self.edges, surface=Surface(points, mesh.faces, {"size": size}))
+
+    def refine_creases(self) -> None:
+        """Ask for shorter edges where the mesh is too coarse to go round a thin part."""
+        edges, mesh, normals = self.edges, self.mesh, unit(self.mesh.area_vectors)
+        sharp = dot(normals[edges.left], normals[edges.right]) < _CREASE
+        ends = np.r_[edges.start[sharp], edges.end[sharp]]
+        size = mesh.arrays["size"].copy()
+        size[ends] = np.maximum(0.6 * size[ends], _SHORTEST / 2)
+        self.edges = replace(edges, surface=mesh.with_arrays({"size": size}))
 
     def even_lengths(self) -> None:
         """Split the edges that are far too long and collapse those far too short."""

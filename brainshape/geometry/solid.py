@@ -136,7 +136,9 @@ class _Repairer:
         spacing = self.cells.spacing
         radius = max(_NECK_RADIUS * self.grid.edge, 1.05 * spacing.mean())
         stout = with_stout_necks(self.region, spacing, radius)
+        occupancy = self.occupancy.copy()
         self._change(stout & ~self.region, True, "widened thin necks")
+        self.occupancy = occupancy  # Like raising thin parts, this must not add to the volume.
 
     def solid(self) -> Solid:
         """The result."""
