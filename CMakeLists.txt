@@ -28,6 +28,7 @@ slicerMacroBuildScriptedModule(
   )
 
 # Modules, kept up to date by `make file-lists`.
+add_subdirectory(StriatalMapping)
 
 include(${Slicer_EXTENSION_GENERATE_CONFIG})
 include(${Slicer_EXTENSION_CPACK})

@@ -83,7 +83,7 @@ class _Node(Binding):
 
 class _Nodes(Binding):
     def read(self) -> Any:
-        return list(self.widget.checkedNodes())
+        return sorted(self.widget.checkedNodes(), key=lambda node: node.GetName())
 
     def write(self, value: Any) -> None:
         for node in map(self.widget.nodeFromIndex, range(self.widget.nodeCount())):

@@ -15,12 +15,14 @@ class Controls:
         self.shown: dict[str, dict[str, Any]] = {}
 
     def choice(self, name: str, options: Mapping[str, str] | Iterable[str]) -> str:
-        """A combo box of keys, or of captions by key. The first is the default.
+        """A combo box of keys, or of captions by key. The first is the default; "" if none.
 
         Buttons named `<name>Previous` and `<name>Next`, if there are any, step through it.
         """
         captions = options if isinstance(options, Mapping) else {key: key for key in options}
         keys = list(captions)
+        if not keys:
+            return ""
         index = keys.index(self.chosen[name]) if self.chosen.get(name) in keys else 0
         if step := self.pressed(name + "Next") - self.pressed(name + "Previous"):
             index = (index + step) % len(keys)

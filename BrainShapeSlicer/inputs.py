@@ -55,8 +55,16 @@ class InputFiles:
 
         Without a column `id`, subjects are named after their entries in the first column.
         """
+        (first, subjects), *others = columns.items()
+        for name, column in others:
+            if len(column) != len(subjects):
+                message = _(
+                    "{count} chosen as {name}, but {total} as {first}. Choose one for each."
+                )
+                counts = {"count": len(column), "total": len(subjects)}
+                raise InputError(message.format(name=name, first=first, **counts))
         if "id" not in columns:
-            columns = {"id": _distinct(map(caption, next(iter(columns.values())))), **columns}
+            columns = {"id": _distinct(map(caption, subjects)), **columns}
         cells = [
             [self.path(cell) if isNode(cell) or isinstance(cell, Path) else cell for cell in column]
             for column in columns.values()

@@ -35,6 +35,7 @@ class Job:
         self.running, self.fraction, self.message = True, 0.0, _("Starting")
         self.error: Exception | None = None
         self.log = ""
+        self.notes: dict[str, list[str]] = {}  # `repairs` and `warnings`, once it has succeeded
         self._folder, self._collect, self._changed, self._reword = folder, collect, changed, reword
         self._refusal, self._offset = "", 0
         self._cancelledAt: float | None = None
@@ -94,6 +95,7 @@ class Job:
             report = json.loads(line)
             self.fraction = report.get("fraction", self.fraction)
             self.message = self._reword(report.get("message") or self.message)
+            self.notes |= {kind: report[kind] for kind in ("repairs", "warnings") if kind in report}
             self._refusal = self._reword(report.get("error", self._refusal))
 
     def _finish(self, code: int) -> None:
@@ -115,7 +117,7 @@ class Job:
         if self._refusal:
             raise (InputError if code == 2 else RuntimeError)(self._refusal)
         # Python's own exit code for an uncaught exception is 1, as is "some subjects failed".
-        if code not in (0, 1) or (code == 1 and self.fraction < 1):
+        if code not in (0, 1) or not self.notes:
             lastLine = self.log.strip().rpartition("\n")[2]
             message = _("The work stopped unexpectedly (exit code {code}). {cause}")
             cause = lastLine or _("The computer may have run out of memory. Use fewer workers.")

@@ -24,7 +24,7 @@ from BrainShapeSlicer.parameters import Parameters
 from BrainShapeSlicer.stage import Stage
 from BrainShapeSlicer.stored import StoredResult, store, storedResult, temporaryFolder
 
-NOTES = "BrainShape.Notes"
+NOTES, SETTINGS = "BrainShape.Notes", "BrainShape.Settings"  # attributes of a result's node
 SETTING = "setting."  # the prefix of a setting's name in the parameter node
 RUN_OPTIONS = ("output", "workers")
 
@@ -63,8 +63,11 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         """Show `result` as the controls ask. Called again at every change."""
         raise NotImplementedError
 
-    def sampleData(self, folder: Path) -> dict[str, Any]:
-        """The `task`, inputs and settings of a first result. Files may be put in `folder`."""
+    def sampleData(self, task: str, folder: Path) -> dict[str, Any]:
+        """Sample inputs and settings for a task. Files may be put in `folder`.
+
+        An entry `task` switches to another task, for one that has no sample of its own.
+        """
         raise NotImplementedError
 
     def arguments(self, task: str, inputs: Mapping[str, Any], files: InputFiles) -> list[str]:
@@ -106,9 +109,11 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         def collect(job: Job) -> None:
             keep = None if chosen else temporaryFolder()
             path = Path(shutil.move(output, keep)) if keep else output
-            notes = job.log.splitlines() if declared.file else _notes(path)
+            record = {"settings": settings.record(), "failed": {}, **job.notes}
             name = f"{', '.join(names[:2])} {declared.command}".strip()
-            self._add(path, name, [files.reword(note) for note in notes], keep)
+            self._add(
+                path, name, record if declared.file else read_record(path), files.reword, keep
+            )
 
         try:
             (work / "output").mkdir()
@@ -125,13 +130,13 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         """Show a result folder that the command line wrote, and return its nodes by key."""
         path = Path(folder).absolute()
         path = path.parent if path.name == RECORD else path
-        kind = read_record(path)["kind"]
-        if kind not in self.kinds:
+        record = read_record(path)
+        if (kind := record["kind"]) not in self.kinds:
             message = _(
                 "{folder}: this is a {kind} result. Open it in the module that makes those."
             )
             raise InputError(message.format(folder=path, kind=kind))
-        self._add(path, path.name, _notes(path), None)
+        self._add(path, path.name, record)
         return self.nodes
 
     def show(self, **controls: Any) -> dict[str, Any]:
@@ -163,10 +168,11 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         packages.require(dict.fromkeys([*self.packages, *others]))
 
     def loadSampleData(self) -> None:
-        """Load the sample data, and set the panel's inputs to it."""
+        """Load the sample data of the panel's task, and set the panel's inputs to it."""
         self.requirePackages()
         packages.require(self.samplePackages, dataOnly=True)
-        self.choose(**self.sampleData(temporaryFolder()))
+        task = self.chosen()[0]
+        self.choose(**{"task": task, **self.sampleData(task, temporaryFolder())})
 
     def choose(self, task: str, **values: Any) -> None:
         """Set the panel to a task with these inputs and settings, and defaults for the others."""
@@ -209,6 +215,11 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         """The current result's failed subjects, warnings and repairs, one to a line."""
         return self._stored().node.GetAttribute(NOTES) or ""
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings that made the current result."""
+        return json.loads(self._stored().node.GetAttribute(SETTINGS))
+
     def resume(self) -> None:
         """Take up a loaded scene's current result, so that dragging its points draws again."""
         if self.parameters.get("result"):
@@ -240,12 +251,21 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         inputs = {name: values[name] for name in declared.inputs if values.get(name)}
         return inputs, declared.settings.from_record(record)
 
-    def _add(self, path: Path, name: str, notes: list[str], temporary: Path | None) -> None:
+    def _add(
+        self,
+        path: Path,
+        name: str,
+        record: Mapping[str, Any],
+        reword: Callable[[str], str] = str,
+        temporary: Path | None = None,
+    ) -> None:
+        notes = [reword(note) for note in _notes(record)]
         stored = store(path, name, self.moduleName, temporary)
         if not stored.isInScene:
             message = _("This result is too large to be saved with the scene. It is in {folder}.")
             notes = [message.format(folder=path), *notes]
         stored.node.SetAttribute(NOTES, "\n".join(notes))
+        stored.node.SetAttribute(SETTINGS, json.dumps(record["settings"]))
         self.select(stored.node)
 
 
@@ -254,8 +274,7 @@ def isFileSetting(name: str, declaration: Any) -> bool:
     return declaration.default == "" and name.endswith(("_table", "_file"))
 
 
-def _notes(folder: Path) -> list[str]:
-    record = read_record(folder)
+def _notes(record: Mapping[str, Any]) -> list[str]:
     failed = _("Failed: {subject}: {cause}")
     return [
         *(failed.format(subject=key, cause=cause) for key, cause in record["failed"].items()),

@@ -39,7 +39,6 @@ def shadedMesh(surface: Surface) -> vtkPolyData:
 
 
 def pointArrays(node: Any) -> dict[str, Values]:
-    """A model's arrays with one value a vertex, among them any that the user added."""
     data = node.GetPolyData().GetPointData()
     arrays = filter(None, map(data.GetArray, range(data.GetNumberOfArrays())))
     return {

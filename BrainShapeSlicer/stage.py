@@ -9,7 +9,7 @@ import slicer
 from numpy.typing import ArrayLike
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
-from brainshape.arrays import Floats
+from brainshape.arrays import Floats, Values
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import LabelVolume, Volume
 from BrainShapeSlicer import colours, models, nodes, plots
@@ -68,9 +68,7 @@ class Stage:
         inSlices: bool = False,
     ) -> Any:
         """A surface. `inSlices` also shows the slice views, with its outline."""
-        node = self.parts.node(key, "Model", name)
-        if self.parts.isNew(key, surface):
-            models.updateMesh(node, surface)
+        node = self.hiddenModel(key, surface, name)
         if isinstance(colouring, Labels):
             byFace = models.labelsByFace(colouring, surface)
             models.setShownValues(node.GetPolyData(), byFace, vtkDataObject.CELL)
@@ -79,6 +77,17 @@ class Stage:
         self._colour(node, colouring)
         node.GetDisplayNode().SetOpacity(opacity)
         return self._show(key, view, inSlices=inSlices)
+
+    def hiddenModel(self, key: str, surface: Surface, name: str = "") -> Any:
+        """A surface that is in the scene, but is shown only if `model` names it too."""
+        node = self.parts.node(key, "Model", name)
+        if self.parts.isNew(key, surface):
+            models.updateMesh(node, surface)
+        return node
+
+    def arrays(self, key: str) -> dict[str, Values]:
+        """A model's arrays with one value a vertex, among them any that the user has added."""
+        return models.pointArrays(self.parts.get(key))
 
     def lines(
         self,

@@ -23,26 +23,42 @@ set(LIBRARY_PYTHON_SCRIPTS
   BrainShapeSlicer/stored.py
   BrainShapeSlicer/widget.py
   brainshape/__init__.py
+  brainshape/__main__.py
   brainshape/_version.py
   brainshape/arrays.py
+  brainshape/cli/__init__.py
+  brainshape/cli/arguments.py
+  brainshape/cli/command.py
+  brainshape/cli/commands/__init__.py
+  brainshape/cli/commands/striatum.py
+  brainshape/cli/feedback.py
   brainshape/demo/__init__.py
+  brainshape/demo/packaged.py
+  brainshape/demo/phantom.py
+  brainshape/demo/striatum.py
+  brainshape/demo/tracts.py
   brainshape/errors.py
   brainshape/geometry/__init__.py
   brainshape/geometry/anatomy.py
+  brainshape/geometry/borders.py
   brainshape/geometry/bridges.py
   brainshape/geometry/context.py
   brainshape/geometry/contour.py
   brainshape/geometry/crossings.py
   brainshape/geometry/curvature.py
   brainshape/geometry/edge_edits.py
+  brainshape/geometry/finishing.py
   brainshape/geometry/handles.py
   brainshape/geometry/laplacian.py
   brainshape/geometry/lattice.py
+  brainshape/geometry/map_quality.py
   brainshape/geometry/occupancy.py
   brainshape/geometry/parts.py
   brainshape/geometry/polydata.py
+  brainshape/geometry/procrustes.py
   brainshape/geometry/projection.py
   brainshape/geometry/remesh.py
+  brainshape/geometry/sampling.py
   brainshape/geometry/solid.py
   brainshape/geometry/spectrum.py
   brainshape/geometry/surface.py
@@ -59,6 +75,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/known_numberings.py
   brainshape/io/label_tables.py
   brainshape/io/limits.py
+  brainshape/io/mappings.py
   brainshape/io/nifti.py
   brainshape/io/numbering.py
   brainshape/io/plain_meshes.py
@@ -70,6 +87,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/results.py
   brainshape/io/segments.py
   brainshape/io/staging.py
+  brainshape/io/streamlines.py
   brainshape/io/surfaces.py
   brainshape/io/tables.py
   brainshape/io/volumes.py
@@ -81,14 +99,48 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/notes.py
   brainshape/progress.py
   brainshape/report/__init__.py
+  brainshape/report/cohort.py
+  brainshape/report/figures.py
+  brainshape/report/page.py
+  brainshape/report/pair.py
+  brainshape/report/render.py
   brainshape/rmos/__init__.py
+  brainshape/rmos/embedding.py
+  brainshape/rmos/energy.py
+  brainshape/rmos/features.py
+  brainshape/rmos/mapping.py
+  brainshape/rmos/metrics.py
+  brainshape/rmos/nearest.py
+  brainshape/rmos/pose.py
+  brainshape/rmos/regulariser.py
+  brainshape/rmos/settings.py
+  brainshape/rmos/shape.py
+  brainshape/rmos/solver.py
+  brainshape/rmos/start.py
+  brainshape/rmos/unfold.py
   brainshape/settings.py
+  brainshape/stats/__init__.py
+  brainshape/stats/outliers.py
   brainshape/studies/__init__.py
+  brainshape/studies/opening.py
+  brainshape/studies/pair.py
   brainshape/studies/run.py
+  brainshape/studies/shapes.py
+  brainshape/studies/striatum/__init__.py
+  brainshape/studies/striatum/connectivity.py
+  brainshape/studies/striatum/correspondence.py
+  brainshape/studies/striatum/quality.py
+  brainshape/studies/striatum/regions.py
+  brainshape/studies/striatum/result.py
+  brainshape/studies/striatum/settings.py
+  brainshape/studies/striatum/study.py
+  brainshape/studies/striatum/subjects.py
+  brainshape/studies/structures.py
   brainshape/studies/surface.py
   )
 
 set(LIBRARY_PYTHON_RESOURCES
   BrainShapeSlicer/Resources/UI/BrainShapePanel.ui
   brainshape/py.typed
+  brainshape/report/page.html
   )
