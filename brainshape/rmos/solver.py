@@ -13,13 +13,13 @@ from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.progress import SILENT, Progress
 from brainshape.rmos.energy import Maps
 from brainshape.rmos.features import default_features, feature_matrices
+from brainshape.rmos.final import final_maps
 from brainshape.rmos.mapping import ENERGY_TERMS, OptimisedSurface, PairMapping
 from brainshape.rmos.metrics import MetricPair
 from brainshape.rmos.pose import PoseFeatures
 from brainshape.rmos.settings import RmosSettings
 from brainshape.rmos.shape import Shape
 from brainshape.rmos.start import first_maps
-from brainshape.rmos.unfold import unfolded
 
 _STEPS_PER_ITERATION = 2
 _STAGES = 3
@@ -65,11 +65,7 @@ def rmos(
             (stage_order, misfit, energy.distance, energy.penalty, misfit + energy.value)
         )
 
-    points = energy.points
-    maps = [
-        unfolded(shapes[i], shapes[j], shapes[j].nearest(points[i], points[j]), points[j])
-        for i, j in ((0, 1), (1, 0))
-    ]
+    maps = final_maps(shapes, energy.points, pose, maps)
     optimised = _optimised(shapes, metrics, maps, order)
     there, back = _onto(surfaces, maps)
     return PairMapping(
