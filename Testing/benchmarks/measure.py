@@ -42,3 +42,10 @@ def print_table(title, header, rows):
     for row in (header, ["---"] * len(header), *rows):
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def run_parts(*parts):
+    """Run the parts of a benchmark: those named on the command line, or else all."""
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

@@ -7,7 +7,7 @@ from brainshape.arrays import Floats
 from brainshape.geometry.laplacian import EdgeMetric
 from brainshape.rmos.shape import Shape, basis_size
 
-_GAP_FLOOR = 1e-3  # Eigenvalues closer than this, relatively, count as one.
+_GAP_FLOOR = 1e-4  # Eigenvalues closer than this, relatively, count as one.
 
 
 class Embedding:
