@@ -27,8 +27,10 @@ def untangled(surface: Surface, volume: float) -> Surface | None:
             return surface
         for _ in range(done // 7):
             moving = moving + average @ moving
-        steps = 0.3 * (moving > 0)[:, None] * (average @ surface.points - surface.points)
-        surface = surface.with_points(surface.points + steps)
+        points = surface.points
+        for _ in range(1 + done // 3):
+            points = points + 0.3 * (moving > 0)[:, None] * (average @ points - points)
+        surface = surface.with_points(points)
     return None
 
 

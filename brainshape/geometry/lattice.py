@@ -44,11 +44,6 @@ def euler_number(region: Mask) -> int:
     return int(_euler_shares()[_patterns(region, np.flatnonzero(region)) & 127].sum())
 
 
-def is_ball(region: Mask) -> bool:
-    """Whether the region is one piece with no handle or cavity."""
-    return euler_number(region) == 1 and pieces(region)[1] == 1 and not cavities(region).any()
-
-
 def pinches(region: Mask) -> Mask:
     """Nodes where the region, or a gap in it, is only one node thick."""
     inner = ndimage.binary_erosion(region, STAR)

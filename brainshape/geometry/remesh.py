@@ -20,7 +20,7 @@ _GRADING = 1.3  # the greatest ratio of wanted lengths at neighbouring vertices
 _LONG, _SHORT = 1.4, 0.65  # of the wanted length: edges beyond these are split or collapsed
 _MISSED = 0.5  # of the wanted length: a tip further than this beyond the mesh has been lost
 _CREASE = np.cos(np.radians(95))  # between the normals of neighbouring faces
-_ROUNDS = 8
+_ROUNDS = 9
 _SETTLING_ROUNDS = 4
 
 
@@ -47,7 +47,8 @@ def remesh(surface: Surface, vertices: int, progress: Progress = SILENT) -> Surf
     for done in range(_ROUNDS):
         progress(0.5 + 0.4 * done / _ROUNDS)
         work.reach_tips()
-        work.refine_creases()
+        if done < _ROUNDS - 3:  # The last rounds even out what these leave.
+            work.refine_creases()
         work.even_lengths()
         work.resize(vertices)
         work.flip_to_even_valences()
@@ -124,7 +125,7 @@ class _Remesher:
         sharp = dot(normals[edges.left], normals[edges.right]) < _CREASE
         ends = np.r_[edges.start[sharp], edges.end[sharp]]
         size = mesh.arrays["size"].copy()
-        size[ends] = np.maximum(0.6 * size[ends], _SHORTEST / 2)
+        size[ends] = np.maximum(0.6 * size[ends], 0.7 * _SHORTEST)
         self.edges = replace(edges, surface=mesh.with_arrays({"size": size}))
 
     def even_lengths(self) -> None:

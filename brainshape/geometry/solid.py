@@ -1,7 +1,6 @@
 """From a mask to a smooth solid with the topology of a ball."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy import ndimage
@@ -11,25 +10,13 @@ from brainshape.geometry import lattice
 from brainshape.geometry.bridges import CORNERS_TOO, bridges, islands
 from brainshape.geometry.handles import remove_handles, with_stout_necks
 from brainshape.geometry.occupancy import Grid, cropped
+from brainshape.geometry.parts import Parts
 from brainshape.geometry.volume import Volume
 from brainshape.progress import SILENT, Progress
 
 _NUCLEUS_SHARE = 0.1  # pieces this large must be joined by more than a false contact
 _NECK_RADIUS = 0.35  # at least, times the length of the surface's edges
 _PINCH_LEVEL = 0.25  # the least size of the field in a neck or slit: about one cell across
-
-
-class Anatomy(Protocol):
-    """Knowledge of where a structure's parts belong together. Points are (n, 3), in RAS."""
-
-    def toll(self, starts: Floats, ends: Floats) -> Floats:
-        """(n,): mm to add to the length of each possible bridge."""
-
-    def is_false_contact(self, points: Floats) -> Mask:
-        """(n,): where parts touch that should not."""
-
-    def name_at(self, point: Floats) -> str:
-        """The nearest part."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +32,14 @@ class Solid:
 def solid_from_mask(
     mask: Volume,
     vertices: int,
-    anatomy: Anatomy,
+    parts: Parts,
     smoothing: float = 1.0,
     progress: Progress = SILENT,
 ) -> Solid:
     """Smooth a mask and repair its topology, for a surface of that many vertices."""
     stray, count = islands(mask)
     grid = Grid.for_mask(cropped(Volume(mask.values & ~stray, mask.affine)), vertices, smoothing)
-    work = _Repairer(grid, anatomy)
+    work = _Repairer(grid, parts)
     if count:
         work.report(f"removed {_counted(count, 'island')}", stray.sum() * mask.voxel_volume)
     work.join(CORNERS_TOO)
@@ -70,8 +57,8 @@ def solid_from_mask(
 class _Repairer:
     """A region of a grid being repaired, step by step, and the record of each change."""
 
-    def __init__(self, grid: Grid, anatomy: Anatomy) -> None:
-        self.grid, self.anatomy = grid, anatomy
+    def __init__(self, grid: Grid, parts: Parts) -> None:
+        self.grid, self.parts = grid, parts
         self.occupancy = grid.sample(grid.voxels.values)  # the mask with its repairs
         self.source = self.occupancy.copy()  # what is smoothed: the same, with thin parts raised
         self.region: Mask = self.occupancy > 0
@@ -81,7 +68,7 @@ class _Repairer:
         self.widest_gap = 0.0
         self.weak = np.zeros_like(self.region)
         near = ndimage.binary_dilation(self.region)
-        self.weak[near] = anatomy.is_false_contact(self.cells.to_ras(np.argwhere(near)))
+        self.weak[near] = parts.is_false_contact(self.cells.to_ras(np.argwhere(near)))
 
     def report(self, action: str, volume: float) -> None:
         size = f"{volume:.0f}" if volume >= 10 else f"{volume:.2g}"
@@ -108,8 +95,8 @@ class _Repairer:
         self._bridge(self.region, touching, 0)
 
     def _bridge(self, region: Mask, touching: Mask, least_share: float) -> None:
-        for bridge in bridges(self.grid.placed(region), touching, self.anatomy.toll, least_share):
-            one, other = map(self.anatomy.name_at, bridge.ends)
+        for bridge in bridges(self.grid.placed(region), touching, self.parts.toll, least_share):
+            one, other = map(self.parts.name_at, bridge.ends)
             what = f"two pieces of {one}" if one == other else " and ".join(sorted((one, other)))
             where = "RAS ({:.0f}, {:.0f}, {:.0f})".format(*bridge.ends.mean(axis=0))
             added = np.zeros_like(region)
