@@ -1,5 +1,6 @@
 """The connectivity atlas: against a published one, and with planted regions."""
 
+import itertools
 import tempfile
 from pathlib import Path
 
@@ -26,6 +27,11 @@ ZONES = (
     "temporal",
 )
 BROAD = np.array([0, 1, 2, 2, 3, 3, 0, 0])  # ours: limbic, executive, sensorimotor
+ORBITOFRONTAL = {
+    "medial": "orbitofrontal",
+    "whole": "orbitofrontal=g-rectus+g-subcallosal+s-suborbital+s-orbital-med-olfact+g-orbital"
+    "+s-orbital-h-shaped",
+}
 
 
 def zones_at(name, points):
@@ -45,14 +51,16 @@ def agreement(ours, theirs):
 
 def published():
     tracts, rows, centres = DATA / "hcp1065-tracts", [], []
-    for side in ("left", "right"):
+    for side, extent in itertools.product(("left", "right"), ORBITOFRONTAL):
+        regions = (ORBITOFRONTAL[extent], *StriatumSettings().regions[1:])
         with tempfile.TemporaryDirectory() as scratch:
             files = {"labels": "labels-destrieux.nii.gz", "tractogram": "corticostriatal.trk"}
             row = {"id": "hcp1065", **{column: tracts / name for column, name in files.items()}}
             write_table(cohort := Path(scratch, "cohort.csv"), [row])
-            settings = StriatumSettings(structure=f"{side}-striatum")
+            settings = StriatumSettings(structure=f"{side}-striatum", regions=regions, iterations=1)
             result = map_cohort(cohort, Path(scratch, "out"), settings)
             points, ours = result.atlas.points, result.atlas.arrays["label"]
+        case = f"{side}, {extent} orbitofrontal"
         seven, three = (zones_at(f"labels-{count}.nii.gz", points) for count in (7, 3))
         rows.append(
             [
@@ -67,10 +75,10 @@ def published():
             texts = [
                 "{:.0f}, {:.0f}".format(*own.mean(axis=0)[1:]) if len(own) else "" for own in places
             ]
-            centres.append([side, region, len(places[0]), texts[0], zone, len(places[1]), texts[1]])
-    header = ["Side", "labelled", "agreement on 7 zones (chance)", "on 3 zones (chance)"]
+            centres.append([case, region, len(places[0]), texts[0], zone, len(places[1]), texts[1]])
+    header = ["Case", "labelled", "agreement on 7 zones (chance)", "on 3 zones (chance)"]
     print_table("HCP1065 tracts against Tziortzi's atlas", header, rows)
-    header = ["Side", "region", "vertices", "y, z mm", "zone", "vertices", "y, z mm"]
+    header = ["Case", "region", "vertices", "y, z mm", "zone", "vertices", "y, z mm"]
     print_table("Where the regions lie", header, centres)
 
 

@@ -20,9 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(sys.argv[1:] if arguments is None else arguments)
     feedback = Feedback(options.progress_file, options.cancel_file, options.quiet)
     try:
-        call = Call(
-            options, settings_from(options), Job(workers=options.workers, progress=feedback)
-        )
+        job = Job(workers=options.workers, scheduler=options.scheduler, progress=feedback)
+        call = Call(options, settings_from(options), job)
         result = options.command.run(call)
     except InputError as error:
         feedback.error(str(error))

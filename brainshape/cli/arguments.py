@@ -86,6 +86,9 @@ def _declare(parser: argparse.ArgumentParser, command: Command) -> None:
     running.add_argument(
         "--workers", type=int, default=0, metavar="N", help="Processes. Default: one for each core."
     )
+    running.add_argument(
+        "--scheduler", default="", metavar="ADDRESS", help="Work on this Dask scheduler's cluster."
+    )
     running.add_argument("--quiet", action="store_true", help="Show no progress.")
     for flag, text in (
         ("--settings", "Take settings from this JSON file, or from an earlier result.json."),

@@ -18,6 +18,10 @@ class Failure:
     fatal: bool = False  # the machine failed, not the task: the other tasks would fail too
 
 
+WORKER_DIED = Failure("its worker process died, perhaps for lack of memory. Use fewer workers.")
+POLL_SECONDS = 0.05
+
+
 class Executor(Protocol):
     """Runs tasks, each with one BLAS thread, so that results do not depend on where they ran."""
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from brainshape.errors import InputError
+from brainshape.jobs.cluster import DaskWorkers
 from brainshape.jobs.executor import Executor
 from brainshape.jobs.local import LocalWorkers, available_cores
 
@@ -12,11 +13,13 @@ from brainshape.jobs.local import LocalWorkers, available_cores
 class Job:
     """Where a study's tasks run, and who hears of its progress.
 
-    `workers` is the number of processes, 0 for one a core. `progress` is called with the fraction
-    done and a message (empty when unchanged), and may raise `Cancelled` to stop the study.
+    `workers` is the number of processes, 0 for one a core. With the address of a Dask `scheduler`,
+    its cluster does the work instead. `progress` is called with the fraction done and a message
+    (empty when unchanged), and may raise `Cancelled` to stop the study.
     """
 
     workers: int = 0
+    scheduler: str = ""
     progress: Callable[[float, str], None] | None = None
 
     def __post_init__(self) -> None:
@@ -25,4 +28,6 @@ class Job:
 
     def executor(self) -> Executor:
         """A new executor, which the caller closes."""
+        if self.scheduler:
+            return DaskWorkers(self.scheduler)
         return LocalWorkers(self.workers or available_cores())

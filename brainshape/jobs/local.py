@@ -15,10 +15,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from brainshape.jobs.executor import Failure, Task, attempt
+from brainshape.jobs.executor import POLL_SECONDS, WORKER_DIED, Task, attempt
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
-_POLL_SECONDS = 0.1
 
 
 def available_cores() -> int:
@@ -47,7 +46,7 @@ class LocalWorkers:
                 threading.Thread(target=_ask, args=request, daemon=True).start()
             waiting()
             try:
-                index, result = answers.get(timeout=_POLL_SECONDS)
+                index, result = answers.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 continue
             worker = self._busy.pop(index)
@@ -96,7 +95,7 @@ def _ask(
         result = pickle.load(worker.stdout)
     except (EOFError, OSError, ValueError, pickle.UnpicklingError):
         _end(worker)
-        result = Failure("its worker process died, perhaps for lack of memory. Use fewer workers.")
+        result = WORKER_DIED
     answers.put((index, result))
 
 

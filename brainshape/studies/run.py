@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -103,9 +104,8 @@ class Run:
         that JSON holds. Returns those values in the order of `tasks`; a task that failed is left
         out, and entered in `failed`. `stage` is shown as progress, and is unique within the run.
         """
-        kept = {
-            name: self.scratch / f"{_digest([stage, name, self._lost()])}.json" for name in tasks
-        }
+        finished = self._finished_tasks(stage)
+        kept = {name: finished / f"{_digest(name)}.json" for name in tasks}
         todo = [name for name in tasks if not kept[name].exists()]
         calls = [partial(_with_notes, function, tasks[name]) for name in todo]
         done, failures = len(tasks) - len(todo), {}
@@ -132,9 +132,13 @@ class Run:
                 values[name] = outcome["value"]
         return values
 
-    def _lost(self) -> list[str]:
-        """Later stages depend on who came through the earlier ones, which a rerun may change."""
-        return sorted(self.failed)
+    def _finished_tasks(self, stage: str) -> Path:
+        """The folder of a stage's outcomes. They hold only while the same subjects have failed."""
+        folder = self.scratch / _digest(stage) / _digest(sorted(self.failed))
+        if not folder.exists():
+            shutil.rmtree(folder.parent, ignore_errors=True)
+            folder.mkdir(parents=True)
+        return folder
 
     def require(self, subjects: Collection[str], least: int) -> None:
         """Refuse to go on with fewer than `least` subjects, saying why the others failed."""
@@ -190,4 +194,4 @@ def _with_notes(function: Callable[..., Any], arguments: tuple[Any, ...]) -> dic
 
 
 def _digest(content: object) -> str:
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:20]
