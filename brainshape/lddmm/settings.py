@@ -1,0 +1,53 @@
+"""The settings of a match."""
+
+from dataclasses import dataclass
+
+from brainshape.settings import Settings, setting
+
+ALIGNMENTS = ("none", "rigid", "affine")
+METRICS = ("varifold", "current", "measure")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatchSettings(Settings):
+    """How shapes are matched by LDDMM. A kernel of width w is ``exp(-distance^2 / w^2)``."""
+
+    align: str = setting(
+        "rigid", "How shapes are brought into one frame before the flow.", choices=ALIGNMENTS
+    )
+    flow_width: float = setting(
+        0.0,
+        "Points closer than this move together. 0 suggests it from the shapes' size.",
+        unit="mm",
+        low=0,
+        high=1e6,
+    )
+    data_width: float = setting(
+        0.0,
+        "The finest detail that is compared. 0 suggests it from the shapes' size and sampling.",
+        unit="mm",
+        low=0,
+        high=1e6,
+    )
+    metric: str = setting(
+        "varifold",
+        "How curves and surfaces are compared: a varifold ignores their direction, a current "
+        "uses it, and a measure uses only where their mass lies.",
+        choices=METRICS,
+    )
+    stiffness: float = setting(
+        0.003,
+        "The cost of deforming, against that of a misfit. Raise it for noisy shapes.",
+        low=1e-8,
+        high=100,
+    )
+    control_spacing: float = setting(
+        0.5,
+        "The gap between the points that carry momenta. 0 puts one on every point of the shape.",
+        unit="flow widths",
+        low=0,
+        high=3,
+    )
+    iterations: int = setting(
+        40, "The most L-BFGS iterations at each level of detail.", low=1, high=10_000
+    )
