@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -70,8 +71,8 @@ def _moved(surface: Surface, affine: Floats) -> Surface:
     return Surface(surface.points @ affine[:3, :3].T + affine[:3, 3], faces, surface.arrays)
 
 
-def read_gifti(path: Path, notes: Notes) -> Surface:
-    """A GIFTI surface, gzipped or not, with any further arrays that fit its vertices."""
+def gifti_image(path: Path) -> Any:
+    """The content of a GIFTI file, gzipped or not, as nibabel's GiftiImage."""
     from nibabel.gifti import GiftiImage
 
     content = unzipped(path)
@@ -84,7 +85,12 @@ def read_gifti(path: Path, notes: Notes) -> Surface:
         raise InputError(f"{path}: the data are in another file. Save it as a single GIFTI file.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        image = GiftiImage.from_bytes(content)
+        return GiftiImage.from_bytes(content)
+
+
+def read_gifti(path: Path, notes: Notes) -> Surface:
+    """A GIFTI surface, with any further arrays that fit its vertices."""
+    image = gifti_image(path)
     points, faces = (image.get_arrays_from_intent(kind) for kind in ("pointset", "triangle"))
     if not points or not faces:
         raise InputError(f"{path}: the file holds data but no mesh. Give a .surf.gii file.")

@@ -1,0 +1,189 @@
+"""One hemisphere of a FreeSurfer subject, or of a folder of GIFTI files.
+
+>>> left = Hemisphere("subjects/bert", "lh", notes)  # doctest: +SKIP
+>>> white, thickness = left.surface("white"), left.overlay("thickness")  # doctest: +SKIP
+>>> parcels = left.parcellation("aparc") if left.find("aparc") else None  # doctest: +SKIP
+
+To resample onto a template, see `brainshape.geometry.spheres.sphere_map`.
+"""
+
+import re
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from brainshape.arrays import Floats, Mask
+from brainshape.errors import InputError
+from brainshape.geometry.spheres import is_sphere
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.validation import validated
+from brainshape.io.overlays import Parcellation, read_label, read_overlay, read_parcellation
+from brainshape.io.reading import AnyPath
+from brainshape.io.surfaces import read_mesh
+from brainshape.notes import Notes
+
+_SIDES = {"lh": {"lh", "l", "left"}, "rh": {"rh", "r", "right"}}
+_FORMAT = re.compile(r"(\.(surf|shape|func|label))?\.gii(\.gz)?$|\.(annot|label|mg[hz]|vt[kp])$")
+# What the Human Connectome Project, fMRIPrep, nilearn and pycortex call FreeSurfer's files.
+_SYNONYMS = {
+    "white": ("smoothwm", "wm"),
+    "pial": ("pial.t1", "pia"),
+    "midthickness": ("graymid", "mid"),
+    "inflated": ("infl",),
+    "thickness": ("thick",),
+    "curv": ("curvature",),
+    "sphere.reg": ("reg.sphere",),
+}
+_QUALIFIERS = {"reg", "h", "k", "inflated", "very", "a2009s", "dktatlas", "thresh", "msmsulc"}
+ANATOMICAL = ("white", "midthickness", "pial", "smoothwm", "orig")
+
+
+class Hemisphere:
+    """Reads files by FreeSurfer's names for them: "white", "sphere.reg", "sulc", "aparc", ...
+
+    They may lie in the folder, or in its surf and label folders. Repairs go to `notes`.
+    """
+
+    def __init__(self, folder: AnyPath, hemi: str = "lh", notes: Notes | None = None) -> None:
+        self.folder, self.hemi, self.notes = Path(folder), hemi, notes or Notes()
+        if hemi not in _SIDES:
+            raise InputError(f"{hemi}: this is not a hemisphere. Give lh or rh.")
+        if not self.folder.is_dir():
+            cause = "this is a file" if self.folder.exists() else "there is no such folder"
+            raise InputError(
+                f"{self.folder}: {cause}. Give a FreeSurfer subject's folder, or one that holds "
+                f"GIFTI files such as {hemi}.white.surf.gii."
+            )
+        self._meshes: dict[str, Surface] = {}
+
+    def find(self, name: str) -> Path | None:
+        """The file of this name, in whichever format, if there is one."""
+        spellings = (name.lower(), *_SYNONYMS.get(name, ()))
+        for spelling in spellings:
+            for file, stem in self._stems.items():
+                if stem == f"{self.hemi}.{spelling}":
+                    return file
+        for spelling in spellings:
+            words = set(re.split(r"[._-]", spelling))
+            found = [
+                file
+                for file, own in self._words.items()
+                if words <= own and own & _QUALIFIERS <= words
+            ]
+            if others := [file for file in found if self._words[file] != self._words[found[0]]]:
+                raise InputError(
+                    f"{self.folder}: both {found[0].name} and {others[0].name} could be "
+                    f"{self.hemi}.{name}. Keep one set of surfaces in a folder."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def first(self, *names: str) -> str:
+        """The first of these names that has a file. Refuses if none has."""
+        if name := next(filter(self.find, names), None):
+            return name
+        raise InputError(
+            f"{self.folder}: there is no {' or '.join(f'{self.hemi}.{n}' for n in names[:3])}. "
+            "Check the folder and the hemisphere, or finish the reconstruction."
+        )
+
+    def file(self, name: str) -> Path:
+        """The file of this name. Refuses if there is none."""
+        return self.find(self.first(name))  # type: ignore[return-value]
+
+    @cached_property
+    def n_vertices(self) -> int:
+        """The number of vertices that overlays and labels must have."""
+        return len(self.mesh(self.first(*ANATOMICAL, "inflated", "sphere.reg", "sphere")).points)
+
+    def mesh(self, name: str) -> Surface:
+        """A surface in scanner RAS mm, wound outward but not repaired: quicker than `surface`."""
+        if name not in self._meshes:
+            file = self.file(name)
+            mesh = read_mesh(file, self.notes)
+            indexed = mesh.faces.size and 0 <= mesh.faces.min() <= mesh.faces.max() < len(
+                mesh.points
+            )
+            if not (indexed and np.isfinite(mesh.points).all()):
+                validated(mesh, str(file))
+            if mesh.volume < 0:
+                self.notes.repair(f"{file}: the triangles wound inward, and were turned outward.")
+                mesh = Surface(mesh.points, mesh.faces[:, ::-1], mesh.arrays)
+            self._meshes[name] = mesh
+        return self._meshes[name]
+
+    def surface(self, name: str) -> Surface:
+        """A validated surface in scanner RAS mm, whose vertices are those of the overlays."""
+        mesh, file = self.mesh(name), self.file(name)
+        surface = validated(mesh, str(file), self.notes)
+        if len(surface.points) != len(mesh.points):
+            raise InputError(
+                f"{file}: some vertices are unused or stored twice, so overlays cannot be matched "
+                "to it. Make the surface again."
+            )
+        return surface
+
+    def sphere(self, name: str = "sphere.reg") -> Surface:
+        """A sphere as stored, with a vertex for each of the hemisphere's."""
+        sphere = self.mesh(name)
+        if len(sphere.points) != self.n_vertices or not is_sphere(sphere.points):
+            raise InputError(
+                f"{self.file(name)}: this is not a sphere with the hemisphere's "
+                f"{self.n_vertices:,} vertices. Register the subject again."
+            )
+        return sphere
+
+    def overlay(self, name: str) -> Floats:
+        """(n_vertices,) values as stored, such as "thickness"."""
+        return read_overlay(self.file(name), self.n_vertices, self.notes)
+
+    def parcellation(self, name: str = "aparc") -> Parcellation:
+        """An annotation, such as "aparc.a2009s"."""
+        return read_parcellation(self.file(name), self.n_vertices, self.notes)
+
+    def label(self, name: str) -> Mask:
+        """(n_vertices,): the vertices of a label, such as "cortex"."""
+        return read_label(self.file(name), self.n_vertices, self.notes)
+
+    @cached_property
+    def intracranial_volume(self) -> float | None:
+        """FreeSurfer's estimate in mm^3, if the subject has its statistics."""
+        for name in ("aseg.stats", f"{self.hemi}.aparc.stats"):
+            if (file := self.folder / "stats" / name).is_file():
+                text = file.read_text(errors="replace")
+                found = re.search(r"Measure \w*IntraCranialVol,.*, *(\d+\.?\d*), *mm", text)
+                if found and float(found[1]) > 0:
+                    return float(found[1])
+        return None
+
+    @cached_property
+    def files(self) -> list[Path]:
+        """Every file of this hemisphere."""
+        return [
+            file
+            for file, stem in self._stems.items()
+            if stem.startswith(f"{self.hemi}.") or file in self._words
+        ]
+
+    @cached_property
+    def _stems(self) -> dict[Path, str]:
+        places = (self.folder / "surf", self.folder / "label", self.folder)
+        return {
+            file: _FORMAT.sub("", file.name.lower())
+            for place in places
+            if place.is_dir()
+            for file in sorted(place.iterdir())
+            if file.is_file() and not file.name.startswith(".")
+        }
+
+    @cached_property
+    def _words(self) -> dict[Path, set[str]]:
+        """The words in the names of this side's GIFTI files that do not follow FreeSurfer."""
+        words = {
+            file: set(re.split(r"[._-]", stem))
+            for file, stem in self._stems.items()
+            if ".gii" in file.name.lower() and not stem.startswith(("lh.", "rh."))
+        }
+        return {file: own for file, own in words.items() if own & _SIDES[self.hemi]}

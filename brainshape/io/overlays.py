@@ -1,0 +1,224 @@
+"""Values and labels on the vertices of a surface, kept in files of their own.
+
+>>> thickness = read_overlay("surf/lh.thickness", len(surface.points))  # doctest: +SKIP
+>>> write_overlay(thickness, "thickness.func.gii")  # doctest: +SKIP
+>>> parcels = read_parcellation("label/lh.aparc.annot", len(surface.points))  # doctest: +SKIP
+>>> thickness[parcels.mask(["entorhinal"])].mean()  # doctest: +SKIP
+"""
+
+import difflib
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from brainshape.arrays import Floats, Ints, Mask, Values
+from brainshape.errors import InputError
+from brainshape.io import nifti
+from brainshape.io.cortical_meshes import FREESURFER_MAGIC, gifti_image
+from brainshape.io.limits import MAX_BYTES, check_limit
+from brainshape.io.reading import AnyPath, existing_file, refusing_damage, unzipped
+from brainshape.io.surfaces import read_mesh
+from brainshape.io.volumes import whole_labels
+from brainshape.notes import Notes
+
+UNLABELLED = -1  # the value of a vertex that belongs to no parcel
+_NO_PARCEL = re.compile(r"(unknown|undefined|unlabell?ed|medialwall|corpuscallosum|background)?")
+_CURV_MAGIC = b"\xff\xff\xff"
+_GIFTI = (".gii", ".gii.gz")
+
+
+@dataclass(frozen=True, eq=False)
+class Parcellation:
+    """A parcel for each vertex. The medial wall and unknown cortex are `UNLABELLED`."""
+
+    labels: Ints  # (n_vertices,)
+    names: Mapping[int, str]  # by label, without any mark of the side
+    source: str = "the parcellation"  # starts each message
+
+    def mask(self, parcels: Iterable[str]) -> Mask:
+        """(n_vertices,): the vertices of these parcels, by name in any usual spelling or value."""
+        known = {parcel_key(name): value for value, name in self.names.items()}
+        known |= {str(value): value for value in self.names}
+        wanted = []
+        for parcel in parcels:
+            if (key := parcel_key(parcel)) not in known:
+                close = difflib.get_close_matches(key, list(known), 3, 0.3)
+                raise InputError(
+                    f"{self.source}: there is no parcel called {parcel}. Choose one of its own, "
+                    f"such as {', '.join(self.names[known[k]] for k in close or list(known)[:3])}."
+                )
+            wanted += [v for v, name in self.names.items() if name == self.names[known[key]]]
+        return np.isin(self.labels, wanted)
+
+
+def parcel_key(name: str) -> str:
+    """What different spellings of one parcel's name have in common."""
+    return re.sub(r"[^a-z0-9]", "", _unsided(name).lower().replace("&", "and"))
+
+
+def _unsided(name: str) -> str:
+    side = "([lr]h?|left|right)"
+    return re.sub(rf"(?i)^((ctx|wm)[-_])?{side}[-_. ]|[-_. ]{side}$", "", name.strip())
+
+
+def read_overlay(
+    path: AnyPath, n_vertices: int, notes: Notes | None = None, *, array: str = ""
+) -> Floats:
+    """(n_vertices,) values, or (n_vertices, n_frames) if the file holds several. NaN is kept.
+
+    Reads FreeSurfer's curv format (lh.thickness), GIFTI, MGH, MGZ, NIfTI, text and .npy files,
+    and the point arrays of a mesh. `array` picks one of a mesh's or GIFTI file's by name.
+    """
+    file = existing_file(path)
+    check_limit(file, file.stat().st_size, MAX_BYTES, "bytes")
+    with refusing_damage(file, "a surface overlay"):
+        values = np.asarray(_stored_values(file, array, notes or Notes()), float)
+    if values.ndim > 2:  # Long overlays are folded into the three axes of a volume.
+        values = values.reshape(int(np.prod(values.shape[:3])), -1, order="F")
+    if values.ndim == 2 and len(values) != n_vertices and values.shape[1] == n_vertices:
+        values = values.T
+    values = np.atleast_1d(values)
+    _check_length(file, values.size if 1 in values.shape else len(values), n_vertices)
+    return values[:, 0] if values.shape[1:] == (1,) else np.ascontiguousarray(values)
+
+
+def write_overlay(values: Values, path: AnyPath, names: Sequence[str] = ()) -> None:
+    """Write (n_vertices,) or (n_vertices, n_frames) values as GIFTI, in single precision."""
+    from nibabel import gifti
+
+    file = Path(path)
+    if file.suffix.lower() != ".gii":
+        raise InputError(f"{file}: overlays are written as GIFTI. End the name with .func.gii.")
+    frames = np.asarray(values, np.float32).reshape(len(values), -1).T
+    arrays = [
+        gifti.GiftiDataArray(frame.copy(), meta={"Name": names[index]} if names else None)
+        for index, frame in enumerate(frames)
+    ]
+    file.write_bytes(gifti.GiftiImage(darrays=arrays).to_bytes())
+
+
+def read_parcellation(path: AnyPath, n_vertices: int, notes: Notes | None = None) -> Parcellation:
+    """An .annot, .label.gii or .label file, or any overlay of whole numbers (0 is no parcel)."""
+    file = existing_file(path)
+    name = file.name.lower()
+    with refusing_damage(file, "a file of surface labels"):
+        if name.endswith(".annot"):
+            labels, names = _annotation(file)
+            _check_length(file, len(labels), n_vertices)
+        elif name.endswith(".label"):
+            labels, names = _listed(file, n_vertices), {1: _unsided(file.stem)}
+        else:
+            values = read_overlay(file, n_vertices, notes).reshape(n_vertices, -1)[:, 0]
+            labels = whole_labels(values, str(file), notes)
+            table = gifti_image(file).labeltable.labels if name.endswith(_GIFTI) else []
+            names = {int(value): str(value) for value in np.unique(labels) if value > 0}
+            names |= {int(entry.key): getattr(entry, "label", None) or "" for entry in table}
+    names = {
+        value: _unsided(parcel)
+        for value, parcel in names.items()
+        if not _NO_PARCEL.fullmatch(parcel_key(parcel))
+    }
+    labels = np.where(np.isin(labels, list(names)), labels.astype(np.int32), UNLABELLED)
+    return Parcellation(labels, names, str(file))
+
+
+def read_label(path: AnyPath, n_vertices: int, notes: Notes | None = None) -> Mask:
+    """(n_vertices,): the vertices that a .label file lists, or that another file labels at all."""
+    return read_parcellation(path, n_vertices, notes).labels != UNLABELLED
+
+
+def write_label(mask: Mask, points: Floats, path: AnyPath) -> None:
+    """Write the marked vertices as a FreeSurfer .label file."""
+    rows = np.c_[np.flatnonzero(mask), points[mask], np.zeros(mask.sum())]
+    header = f"#!ascii label, vox2ras=scanner\n{len(rows)}"
+    np.savetxt(path, rows, "%d %.3f %.3f %.3f %.1f", header=header, comments="")
+
+
+def _check_length(file: Path, count: int, n_vertices: int) -> None:
+    if count != n_vertices:
+        raise InputError(
+            f"{file}: it has {count:,} values, but the surface has {n_vertices:,} vertices. "
+            "Give the file made for this surface and hemisphere, or resample it."
+        )
+
+
+def _stored_values(file: Path, array: str, notes: Notes) -> Values:
+    name = file.name.lower()
+    if name.endswith(_GIFTI):
+        image = gifti_image(file)
+        mesh = [*image.get_arrays_from_intent("pointset"), *image.get_arrays_from_intent(1009)]
+        frames = [frame for frame in image.darrays if frame not in mesh]
+        if array or not frames:
+            return _chosen(file, {f.meta.get("Name", ""): f.data for f in frames}, array)
+        return np.column_stack([frame.data for frame in frames])
+    if name.endswith((".vtp", ".vtk", ".ply")):
+        return _chosen(file, read_mesh(file).arrays, array)
+    if name.endswith((".mgh", ".mgz", ".mgh.gz")):
+        return nifti.read_mgh(file, notes).values
+    if name.endswith((".dscalar.nii", ".dtseries.nii", ".dlabel.nii")):
+        raise InputError(
+            f"{file}: this is a CIFTI file. "
+            "Take one hemisphere out of it with wb_command -cifti-separate."
+        )
+    if name.endswith((".nii", ".nii.gz")):
+        return nifti.read_nifti(file, Notes()).values  # Its orientation means nothing here.
+    if name.endswith(".npy"):
+        return np.load(file, mmap_mode="r", allow_pickle=False)
+    content = unzipped(file)
+    if content.startswith(FREESURFER_MAGIC):
+        raise InputError(f"{file}: this is a surface. Give an overlay, such as lh.thickness.")
+    if content.startswith(_CURV_MAGIC):
+        count, _, frames = np.frombuffer(content, ">i4", 3, 3).tolist()
+        return np.frombuffer(content, ">f4", count * frames, 15).reshape(count, frames)
+    return _text_values(content.decode("utf-8-sig"), numbered=name.endswith((".asc", ".dpv")))
+
+
+def _text_values(text: str, numbered: bool) -> Floats:
+    """A row for each vertex, perhaps under headings. `numbered` rows end with their value."""
+    lines = [line for line in text.splitlines() if line.strip() and not line.startswith("#")]
+    if re.match(r"(?i)\W*(?!nan|inf)[a-z]", lines[0]):
+        lines = lines[1:]
+    values = np.loadtxt(io.StringIO(re.sub("[,;]", " ", "\n".join(lines))), ndmin=2)
+    return values[:, -1] if numbered else values
+
+
+def _chosen(file: Path, arrays: Mapping[str, Values], name: str) -> Values:
+    if not arrays:
+        raise InputError(f"{file}: it holds a mesh with no values. Give an overlay.")
+    if name in arrays or (not name and len(arrays) == 1):
+        return arrays[name] if name else next(iter(arrays.values()))
+    cause = f"it has no array called {name}" if name else "it has several arrays"
+    raise InputError(f"{file}: {cause}. Name one of {', '.join(arrays)}.")
+
+
+def _annotation(file: Path) -> tuple[Ints, dict[int, str]]:
+    """Each vertex's row in the colour table; a colour that is not in the table is unlabelled."""
+    from nibabel.freesurfer import read_annot
+
+    claimed = int(np.fromfile(file, ">i4", 1)[0])
+    if not 0 < 8 * claimed < file.stat().st_size:
+        raise EOFError
+    colours, table, names = read_annot(file, orig_ids=True)
+    rows = np.arange(len(table)) if len(table) == len(names) else np.flatnonzero(table[:, 4])
+    labels = np.full(len(colours), UNLABELLED)
+    for row in rows[::-1]:
+        labels[colours == table[row, 4]] = row
+    return labels, {int(row): name.decode() for row, name in zip(rows, names, strict=False)}
+
+
+def _listed(file: Path, n_vertices: int) -> Ints:
+    """1 at the vertices that a .label file lists. Its coordinates are not used."""
+    lines = file.read_text(errors="replace").splitlines()
+    vertices = np.array([line.split()[0] for line in lines[2:] if line.strip()], int)
+    if len(vertices) != int(lines[1]):
+        raise EOFError
+    if ((vertices < 0) | (vertices >= n_vertices)).any():
+        raise InputError(
+            f"{file}: it lists vertex {vertices[np.abs(vertices).argmax()]}, but the surface has "
+            f"{n_vertices:,} vertices. Give a label drawn on this surface."
+        )
+    return np.isin(np.arange(n_vertices), vertices).astype(int)
