@@ -1,0 +1,71 @@
+"""The settings of a statistical test. A study's class inherits the one that it needs."""
+
+from dataclasses import dataclass
+
+from brainshape.settings import Settings, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupSettings(Settings):
+    """Which groups are compared by permutation."""
+
+    group: str = setting("", "The column that names each subject's group.")
+    compare: tuple[str, ...] = setting(
+        (), "The groups to keep, the reference first, such as control,patient. If empty, all."
+    )
+    strata: tuple[str, ...] = setting(
+        (), "Columns, such as site or sex, within whose values labels are permuted."
+    )
+    permutations: int = setting(
+        1000, "Random relabellings; all are used if there are fewer.", low=19, high=1_000_000
+    )
+    alpha: float = setting(0.05, "The level at which findings are reported.", low=1e-6, high=0.5)
+    seed: int = setting(0, "Fixes the random numbers.", low=0, high=2**31 - 1)
+
+    @property
+    def asks_for_test(self) -> bool:
+        """Whether anything was named to be tested."""
+        return bool(self.group)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignSettings(GroupSettings):
+    """What is tested, and what is adjusted for."""
+
+    predictor: str = setting(
+        "", "The column to test instead of the group, such as age, or an interaction: group:age."
+    )
+    one_sample: bool = setting(False, "Test whether the mean differs from zero.")
+    covariates: tuple[str, ...] = setting(
+        (), "Columns to adjust for. age:sex is an interaction, and age:age a square."
+    )
+    categorical: tuple[str, ...] = setting(
+        (), "Columns whose numbers are only names, such as a site's."
+    )
+    covariate_table: str = setting("", "A second table with more columns, joined by id.")
+
+    @property
+    def asks_for_test(self) -> bool:
+        return bool(self.group or self.predictor or self.one_sample)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings(DesignSettings):
+    """How a linear model is fitted at each vertex."""
+
+    divide_by: str = setting(
+        "", "A column to divide each subject's values by, such as intracranial volume."
+    )
+    alternative: str = setting(
+        "two-sided",
+        "The sign of the effect that is sought.",
+        choices=("two-sided", "greater", "less"),
+    )
+    tfce: bool = setting(True, "Also correct by threshold-free cluster enhancement.")
+    least_present: float = setting(
+        75.0,
+        "A vertex is tested if at least this share of subjects has a value there.",
+        unit="%",
+        low=0,
+        high=100,
+    )

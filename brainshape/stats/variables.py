@@ -1,0 +1,133 @@
+"""A table's columns as the variables of a model: numbers, or groups with names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from brainshape.arrays import Floats, Ints, Mask
+from brainshape.errors import InputError
+from brainshape.notes import Notes
+
+_CONTROLS = re.compile(r"(?i)(healthy.?|normal.?)?(controls?|ctr?l|hc|nc|cn|td)|healthy|normal")
+_NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
+_MOST_LISTED = 12
+
+
+class Subjects(Protocol):
+    """What a design needs of a `Cohort`."""
+
+    @property
+    def path(self) -> Path: ...
+    @property
+    def columns(self) -> Sequence[str]: ...
+    @property
+    def rows(self) -> Sequence[Any]: ...  # each with an `id`
+    def has(self, column: str) -> bool: ...
+    def texts(self, column: str) -> list[str]: ...
+    def numbers(self, column: str) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One column. With `levels`, its values are places among them. NaN is missing."""
+
+    name: str
+    values: Floats
+    chosen: Mask  # false for the subjects of groups that are not compared
+    levels: tuple[str, ...] = ()
+
+    def only(self, wanted: Sequence[str], path: Path) -> "Variable":
+        """With just these levels, in this order."""
+        places = {_key(level): place for place, level in enumerate(self.levels)}
+        if unknown := [name for name in wanted if _key(name) not in places]:
+            raise InputError(
+                f"{path}: no usable subject has {unknown[0]} as their {self.name}. "
+                f"Choose among {listed(self.levels)}."
+            )
+        return self._with_levels(list(dict.fromkeys(places[_key(name)] for name in wanted)))
+
+    def at(self, rows: Ints) -> "Variable":
+        """For these rows, none of them missing. Levels that no longer occur are dropped."""
+        part = replace(self, values=self.values[rows], chosen=self.chosen[rows])
+        if not self.levels:
+            return part
+        return part._with_levels(np.unique(part.values).astype(int).tolist())
+
+    def _with_levels(self, kept: Sequence[int]) -> "Variable":
+        values = np.full(len(self.values), np.nan)
+        for place, old in enumerate(kept):
+            values[self.values == old] = place
+        chosen = np.isnan(values) == np.isnan(self.values)
+        return Variable(self.name, values, chosen, tuple(self.levels[old] for old in kept))
+
+    def columns(self) -> dict[str, Floats]:
+        """Centred columns by name: one for each level but the first, and none for a constant."""
+        if self.levels:
+            raw = {
+                f"{self.name}={level}": 1.0 * (self.values == place)
+                for place, level in enumerate(self.levels[1:], 1)
+            }
+        else:
+            raw = {self.name: self.values} if np.ptp(self.values) else {}
+        return {name: column - column.mean() for name, column in raw.items()}
+
+    def require_testable(self, path: Path) -> None:
+        """Refuse a variable that never varies, or a group of one."""
+        if not np.ptp(self.values):
+            value = self.levels[0] if self.levels else f"{self.values[0]:g}"
+            raise InputError(
+                f"{path}: every subject has {value} as their {self.name}, so there is nothing to "
+                "compare. Choose another column, or add subjects."
+            )
+        sizes = np.bincount(self.values.astype(int)) if self.levels else ()
+        if alone := [level for level, size in zip(self.levels, sizes, strict=True) if size < 2]:
+            numeric = len(alone) > 2 and all(map(_NUMBER.fullmatch, self.levels))
+            raise InputError(
+                f"{path}: the group {alone[0]} of {self.name} has a single member, and a test "
+                "needs at least two. "
+                + (
+                    "If the column is a quantity, name it as the predictor instead."
+                    if numeric
+                    else "Correct its spelling, or name the other groups under compare."
+                )
+            )
+
+
+def read_variable(table: Subjects, name: str, categorical: bool, notes: Notes) -> Variable:
+    """A column of mostly numbers is a quantity, unless it is said to be `categorical`.
+
+    Levels are in natural order, with a name such as control first.
+    """
+    texts = table.texts(name)
+    everyone, given = np.ones(len(texts), bool), [text for text in texts if text]
+    if not categorical and 2 * sum(bool(_NUMBER.match(text)) for text in given) > len(given):
+        return Variable(name, table.numbers(name), everyone)
+    levels: dict[str, str] = {}
+    for text, _ in Counter(given).most_common():
+        if (usual := levels.setdefault(_key(text), text)) != text:
+            notes.repair(f"{table.path}: under {name}, {text} was read as {usual}.")
+    ordered = sorted(levels.values(), key=_reference_first)
+    places = {_key(level): place for place, level in enumerate(ordered)}
+    values = np.array([places[_key(text)] if text else np.nan for text in texts], float)
+    return Variable(name, values, everyone, tuple(ordered))
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names in a sentence: "a, b and c". A long list is cut short."""
+    if len(names) > _MOST_LISTED:
+        names = [*names[: _MOST_LISTED - 2], f"{len(names) - _MOST_LISTED + 2} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _key(level: str) -> str:
+    return re.sub(r"^(\d+)\.0+$", r"\1", " ".join(level.casefold().split()))
+
+
+def _reference_first(level: str) -> tuple[bool, str]:
+    natural = re.sub(r"\d+", lambda number: number[0].zfill(20), level.casefold())
+    return not _CONTROLS.fullmatch(level), natural
