@@ -8,6 +8,7 @@ import numpy as np
 import slicer
 
 from brainshape.arrays import Floats, Values
+from BrainShapeSlicer.layouts import showsPane
 
 Colour = Sequence[float]  # red, green and blue, from 0 to 1
 
@@ -19,7 +20,7 @@ RAMPS = {
     "cyclic": "e6453c d9c22e 4cb84c 35bcc4 4563e0 c04fd0 e6453c",
     "grey": "202020 f5f5f5",
 }
-_DISTINCT = "e69f00 56b4e9 009e73 f0e442 0072b2 d55e00 cc79a7 7f3c8d 80ba5a 8c564b e73f74 11a5a5"
+_DISTINCT = "e69f00 56b4e9 009e73 cc79a7 0072b2 d55e00 f0e442 7f3c8d 80ba5a 8c564b e73f74 11a5a5"
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,17 +110,17 @@ def showLegend(node: Any, title: str, *, named: bool, renew: bool) -> None:
             legend.SetTitleText(title)
             legend.SetUseColorNamesForLabels(named)
             legend.SetLabelFormat("%s" if named else "%.3g")
+            # Slicer fits the text to this box, which is a share of the view.
+            legend.SetSize((0.17 if named else 0.06) * (1 + showsPane("second")), 0.22)
 
 
 def _style(legend: Any, *, onBlack: bool) -> None:
     view = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLViewNode")
     onLight = not onBlack and view and np.mean(view.GetBackgroundColor()) > 0.5
     with slicer.util.NodeModify(legend):
-        legend.SetSize(0.16, 0.3)
         legend.SetPosition(0.02, 0.02)
         legend.SetMaxNumberOfColors(256)
         for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
-            text.SetFontSize(16)
             text.SetFontFamilyToArial()
             text.SetShadow(not onLight)
             text.SetColor(*[0.0 if onLight else 1.0] * 3)

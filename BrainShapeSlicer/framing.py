@@ -47,14 +47,20 @@ class Framing:
         if not before:
             _hideShownResult()
         _hide(self._parts, keep=self._views)
-        if before.get("panes", {None: None}).keys() != self._panes.keys():
-            layouts.showPanes(self._panes)
         framed = before.get("framed", {})
-        for view in sorted(set(self._views.values())):
-            box = self._box(view)
-            if box and _hasMoved(framed.get(str(view)), box):
-                turned = seenFrom if not before else _direction(1)
-                layouts.frame(view, np.array(box[:3]), box[3], turned)
+        if not before or before["panes"].keys() != self._panes.keys():
+            layouts.showPanes(self._panes)
+            framed = {}
+        # The camera's angle spans a view's height, and two views alone are tall and narrow.
+        margin = 1.5 if list(self._panes) == ["second"] else 1.0
+        boxes = {view: box for view in (1, 2) if (box := self._box(view))}
+        if any(_hasMoved(framed.get(str(view)), box) for view, box in boxes.items()):
+            size, turned = (
+                max(box[3] for box in boxes.values()),
+                _direction(1) if before else seenFrom,
+            )
+            for view, box in boxes.items():
+                layouts.frame(view, np.array(box[:3]), margin * size, turned)
                 framed[str(view)] = box
         if before.get("panes") != self._panes:
             self._fillPanes(framed.get("1"))

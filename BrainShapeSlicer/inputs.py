@@ -1,5 +1,6 @@
 """Scene nodes as the files that the command line reads."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,10 @@ class InputFiles:
     def path(self, value: Any) -> str:
         """The absolute path of a file or folder, or of a node's copy."""
         if not isNode(value):
-            return str(Path(value).expanduser().absolute())
+            given = Path(value).expanduser().absolute()
+            if len(given.parts) > 2:
+                self._names[f"{given.parent}{os.sep}"] = ""
+            return str(given)
         if value.IsA("vtkMRMLLabelMapVolumeNode") or value.IsA("vtkMRMLSegmentationNode"):
             path = self._newPath(value.GetName(), nodes.labelsSuffix(value))
             nodes.writeLabels(value, path)
@@ -76,9 +80,9 @@ class InputFiles:
         return str(path)
 
     def reword(self, message: str) -> str:
-        """The message with each temporary file called by its node's name."""
-        for path, name in self._names.items():
-            message = message.replace(path, name)
+        """The message with temporary files named as their nodes, and inputs' folders left out."""
+        for path in sorted(self._names, key=len, reverse=True):
+            message = message.replace(path, self._names[path])
         return message
 
     def _newPath(self, name: str, suffix: str) -> Path:

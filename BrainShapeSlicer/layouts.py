@@ -30,7 +30,8 @@ def showPanes(panes: Collection[str]) -> None:
 
 def showsPane(pane: str) -> bool:
     """Whether the current layout is one of ours, and has this pane."""
-    code = _layoutNode().GetViewArrangement() - FIRST_LAYOUT
+    node = _layoutNode()
+    code = node.GetViewArrangement() - FIRST_LAYOUT if node else -1
     return 0 <= code < 2 ** len(PANES) and bool(code >> PANES.index(pane) & 1)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
+import slicer
 from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
 
@@ -64,7 +65,7 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         raise NotImplementedError
 
     def sampleData(self, task: str, folder: Path) -> dict[str, Any]:
-        """Sample inputs and settings for a task. Files may be put in `folder`.
+        """Sample inputs and settings for a task. Files may be put in `folder`, which is reused.
 
         An entry `task` switches to another task, for one that has no sample of its own.
         """
@@ -172,7 +173,9 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         self.requirePackages()
         packages.require(self.samplePackages, dataOnly=True)
         task = self.chosen()[0]
-        self.choose(**{"task": task, **self.sampleData(task, temporaryFolder())})
+        folder = Path(slicer.app.temporaryPath, "BrainShape sample data", self.moduleName)
+        folder.mkdir(parents=True, exist_ok=True)
+        self.choose(**{"task": task, **self.sampleData(task, folder)})
 
     def choose(self, task: str, **values: Any) -> None:
         """Set the panel to a task with these inputs and settings, and defaults for the others."""
@@ -246,8 +249,9 @@ class StudyLogic(ScriptedLoadableModuleLogic):
             raise InputError(_("The input {name} is missing. Give it.").format(name=missing[0]))
         record = dict(values)
         for name, declaration in declared.settings.declarations().items():
-            if isFileSetting(name, declaration) and record.get(name):
-                record[name] = Path(record[name]).absolute()  # the child works in another folder
+            # The child works in another folder. What is no file may be a name, such as "abagen".
+            if isFileSetting(name, declaration) and Path(record.get(name, "")).is_file():
+                record[name] = Path(record[name]).absolute()
         inputs = {name: values[name] for name in declared.inputs if values.get(name)}
         return inputs, declared.settings.from_record(record)
 

@@ -37,6 +37,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.job: Job | None = None
         self._outcome = ""
         self._refreshing = self._turning = False
+        self._upheavals = 0
         self._offered: dict[str, Any] = {}
         ScriptedLoadableModuleWidget.__init__(self, parent)  # with no parent, this calls setup
 
@@ -65,9 +66,10 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         }
         self._buttons = [self._bindButton(name, action) for name, action in actions.items()]
         scene = slicer.mrmlScene
-        for event in (scene.EndCloseEvent, scene.EndImportEvent, scene.EndBatchProcessEvent):
-            self.addObserver(scene, event, self._attach)
-        self.addObserver(scene, scene.NodeRemovedEvent, self.refresh)
+        for event in (scene.StartBatchProcessEvent, scene.NodeAboutToBeRemovedEvent):
+            self.addObserver(scene, event, self._onSceneUnsettled, priority=100)
+        for event in (scene.EndBatchProcessEvent, scene.NodeRemovedEvent):
+            self.addObserver(scene, event, self._onSceneSettled, priority=-100)
         slicer.app.connect("aboutToQuit()", self._cancel)
         self._attach()
 
@@ -85,7 +87,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def refresh(self, *event: Any) -> None:
         """Bring every widget into line with the parameter node and the job."""
-        if self._refreshing or slicer.mrmlScene.IsBatchProcessing():
+        if self._refreshing or self._isUnsettled():
             return
         self._refreshing = True
         try:
@@ -108,8 +110,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def _bind(self, name: str, changed: Callable[[Any], object]) -> Binding:
         def onChanged(value: Any) -> None:
-            # Selectors also signal while a scene is closed or loaded, which is nobody's choice.
-            if not (self._refreshing or slicer.mrmlScene.IsBatchProcessing()):
+            if not (self._refreshing or self._isUnsettled()):
                 with self._errorsExplained():
                     changed(value)
 
@@ -139,8 +140,19 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
                     store = partial(self._store, SETTING + name)
                     self._settings[name] = self._bind(name + "Setting", store)
 
-    def _attach(self, *event: Any) -> None:
-        if slicer.mrmlScene.IsBatchProcessing():
+    def _isUnsettled(self) -> bool:
+        """Selectors change by themselves as a scene is loaded or closed, or a node is deleted."""
+        return bool(self._upheavals or slicer.mrmlScene.IsBatchProcessing())
+
+    def _onSceneUnsettled(self, *event: Any) -> None:
+        self._upheavals += 1
+
+    def _onSceneSettled(self, *event: Any) -> None:
+        self._upheavals = max(self._upheavals - 1, 0)
+        self._attach()
+
+    def _attach(self) -> None:
+        if self._isUnsettled():
             return
         node = self.logic.getParameterNode()
         if not self.hasObserver(node, vtkCommand.ModifiedEvent, self.refresh):
@@ -287,7 +299,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def _onCameraMoved(self, camera: Any, event: str) -> None:
         first, second = map(layouts.cameraNode, (1, 2))
-        idle = not (self._turning or slicer.mrmlScene.IsBatchProcessing())
+        idle = not (self._turning or self._isUnsettled())
         if idle and first and second and layouts.showsPane("second"):
             self._turning = True
             try:

@@ -12,9 +12,10 @@ _ROOT = Path(__file__).resolve().parents[1]
 if (_ROOT / "BrainShapeSlicer").is_dir() and str(_ROOT) not in sys.path:
     sys.path.insert(0, str(_ROOT))
 
-from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
 from StriatalMappingLib.logic import StriatalMappingLogic  # noqa: E402
 from StriatalMappingLib.selftest import StriatalMappingTest  # noqa: E402, F401
+
+from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
 
 
 class StriatalMapping(ScriptedLoadableModule):

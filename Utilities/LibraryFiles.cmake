@@ -44,16 +44,22 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/bridges.py
   brainshape/geometry/context.py
   brainshape/geometry/contour.py
+  brainshape/geometry/cortex/__init__.py
+  brainshape/geometry/cortex/alignment.py
+  brainshape/geometry/cortex/coarse.py
+  brainshape/geometry/cortex/inflation.py
   brainshape/geometry/crossings.py
   brainshape/geometry/curvature.py
   brainshape/geometry/edge_edits.py
   brainshape/geometry/finishing.py
   brainshape/geometry/handles.py
+  brainshape/geometry/hypersphere.py
   brainshape/geometry/laplacian.py
   brainshape/geometry/lattice.py
   brainshape/geometry/map_quality.py
   brainshape/geometry/occupancy.py
   brainshape/geometry/parts.py
+  brainshape/geometry/point_sets.py
   brainshape/geometry/polydata.py
   brainshape/geometry/procrustes.py
   brainshape/geometry/projection.py
@@ -61,6 +67,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/sampling.py
   brainshape/geometry/solid.py
   brainshape/geometry/spectrum.py
+  brainshape/geometry/spheres.py
   brainshape/geometry/surface.py
   brainshape/geometry/surface_map.py
   brainshape/geometry/validation.py
@@ -71,15 +78,19 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/cohort_folders.py
   brainshape/io/cortical_meshes.py
   brainshape/io/file_names.py
+  brainshape/io/freesurfer.py
   brainshape/io/itk_images.py
   brainshape/io/known_numberings.py
   brainshape/io/label_tables.py
   brainshape/io/limits.py
   brainshape/io/mappings.py
+  brainshape/io/markups.py
   brainshape/io/nifti.py
   brainshape/io/numbering.py
+  brainshape/io/overlays.py
   brainshape/io/plain_meshes.py
   brainshape/io/ply.py
+  brainshape/io/point_sets.py
   brainshape/io/provenance.py
   brainshape/io/quantities.py
   brainshape/io/reading.py
@@ -93,9 +104,21 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/volumes.py
   brainshape/io/vtk_meshes.py
   brainshape/jobs/__init__.py
+  brainshape/jobs/cluster.py
   brainshape/jobs/executor.py
   brainshape/jobs/job.py
   brainshape/jobs/local.py
+  brainshape/lddmm/__init__.py
+  brainshape/lddmm/alignment.py
+  brainshape/lddmm/attachment.py
+  brainshape/lddmm/compiled.py
+  brainshape/lddmm/energy.py
+  brainshape/lddmm/flow.py
+  brainshape/lddmm/geodesic.py
+  brainshape/lddmm/kernel.py
+  brainshape/lddmm/matching.py
+  brainshape/lddmm/objects.py
+  brainshape/lddmm/settings.py
   brainshape/notes.py
   brainshape/progress.py
   brainshape/report/__init__.py
@@ -108,6 +131,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/rmos/embedding.py
   brainshape/rmos/energy.py
   brainshape/rmos/features.py
+  brainshape/rmos/final.py
   brainshape/rmos/mapping.py
   brainshape/rmos/metrics.py
   brainshape/rmos/nearest.py
@@ -117,10 +141,30 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/rmos/shape.py
   brainshape/rmos/solver.py
   brainshape/rmos/start.py
-  brainshape/rmos/unfold.py
   brainshape/settings.py
+  brainshape/signals/__init__.py
+  brainshape/signals/basis.py
+  brainshape/signals/frames.py
+  brainshape/signals/fusion.py
+  brainshape/signals/gradients.py
+  brainshape/signals/retinotopy/__init__.py
+  brainshape/signals/retinotopy/areas.py
+  brainshape/signals/retinotopy/distance.py
+  brainshape/signals/retinotopy/magnification.py
+  brainshape/signals/retinotopy/maps.py
+  brainshape/signals/retinotopy/responses.py
+  brainshape/signals/retinotopy/scotoma.py
+  brainshape/signals/ribbon.py
+  brainshape/signals/smoothing.py
   brainshape/stats/__init__.py
+  brainshape/stats/clusters.py
+  brainshape/stats/design.py
+  brainshape/stats/linear.py
   brainshape/stats/outliers.py
+  brainshape/stats/permutations.py
+  brainshape/stats/settings.py
+  brainshape/stats/variables.py
+  brainshape/stats/vectors.py
   brainshape/studies/__init__.py
   brainshape/studies/opening.py
   brainshape/studies/pair.py

@@ -30,7 +30,13 @@ def colourings(name: str, structure: str, *values: Values) -> list[Scalars | Lab
 def _caption(name: str) -> str:
     if name.startswith("anc_"):
         return _("ANC: {neighbour}").format(neighbour=name.removeprefix("anc_"))
-    return {"part": _("Parts"), "mean_curvature": _("Mean curvature (1/mm)")}.get(name, name)
+    known = {
+        "part": _("Parts"),
+        "mean_curvature": _("Mean curvature (1/mm)"),
+        "log_jacobian_sd": _("SD of log area ratio"),
+        "displacement_sd": _("SD of displacement (mm)"),
+    }
+    return known.get(name, name)
 
 
 def _parts(structure: str) -> list[str]:

@@ -20,6 +20,7 @@ from BrainShapeSlicer.colours import colourLimits
 from StriatalMappingLib.arrays import captions, colourings
 
 _ROLES = ("source", "target")
+_BLUR_MM = 0.8  # of the checkerboard's edges, which hides the triangles
 _CHECKERBOARD_VERTICES = 3000  # at least, so that the squares have straight sides
 
 
@@ -62,11 +63,12 @@ class PairViews:
         )
 
     def checkerboard(self) -> None:
-        side = self.controls.number("square", 3, 20, 7, step=0.5)
+        side = self.controls.number("square", 4, 20, 8, step=0.5)
         for view, surface in enumerate(_refined(self.mapping), 1):
-            waves = np.sin(np.pi * surface.arrays["on_target"] / side).prod(axis=1)
+            waves = np.sin(np.pi / side * surface.arrays["on_target"][:, 1:])  # seen from the side
+            squares = np.clip(waves * side / np.pi / _BLUR_MM, -1, 1).prod(axis=1)
             key = f"{_ROLES[view - 1]} checkerboard"
-            self.stage.model(key, surface, Scalars(waves, "", "grey", (-0.01, 0.01)), view=view)
+            self.stage.model(key, surface, Scalars(squares, "", "grey", (-1.6, 1)), view=view)
 
     def pullBack(self) -> None:
         arrays = self.stage.arrays("target")

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-import slicer
+import vtk
 from PySide6 import QtCore, QtWidgets
 
 from host.pythonqt import StandIn
@@ -137,9 +137,19 @@ class qMRMLNodeComboBox(QtWidgets.QWidget, StandIn):
 
     def setMRMLScene(self, scene):
         self.scene = scene
-        for event in ("NodeAddedEvent", "NodeRemovedEvent", "EndBatchProcessEvent"):
-            scene.AddObserver(getattr(slicer.vtkMRMLScene, event), lambda *_: self.refill())
+        for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
+            scene.AddObserver(event, lambda *_: self.refill())
+        # Slicer's list is then made afresh, which loses the selection and signals that.
+        for event in (scene.EndImportEvent, scene.EndCloseEvent):
+            scene.AddObserver(event, lambda *_: self._select(None))
+        scene.AddObserver(scene.NodeAboutToBeRemovedEvent, self._leave)
         self.refill()
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def _leave(self, scene, event, node):
+        """As in any combo box, removing the current row selects another."""
+        if node is self.current:
+            self._select(next((each for each in self.nodes if each is not node), None))
 
     def mrmlScene(self):
         return self.scene
