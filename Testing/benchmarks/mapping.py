@@ -67,8 +67,8 @@ def by_zoomout(source, target):
     for i, j in ((0, 1), (1, 0)):
         start = KDTree(posed[j]).query(posed[i])[1]
         refined = mesh_zoomout_refine_p2p(start, meshes[j], meshes[i], 20, nit=8, step=5)
-        precise = mesh_FM_to_p2p_precise(refined, meshes[j], meshes[i])
-        images.append(precise @ (source, target)[j].points)
+        faces, weights = mesh_FM_to_p2p_precise(refined, meshes[j], meshes[i])
+        images.append(SurfaceMap((source, target)[j], faces, weights).points)
     return images
 
 

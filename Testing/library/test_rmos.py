@@ -30,7 +30,7 @@ def warped():
 )
 def test_the_metric_gradient_agrees_with_finite_differences(surfaces):
     random = np.random.default_rng(0)
-    shapes = [Shape(surface, 8, np.float64) for surface in surfaces]
+    shapes = [Shape(surface, 8) for surface in surfaces]
     regularisers = [Regulariser(shape, PairSettings()) for shape in shapes]
     maps = [SurfaceMap.nearest(shapes[i].surface.points, shapes[1 - i].surface) for i in (0, 1)]
 

@@ -13,15 +13,16 @@ _GAP_FLOOR = 1e-4  # Eigenvalues closer than this, relatively, count as one.
 class Embedding:
     """``f / sqrt(lambda)`` for the first `order` eigenpairs of a metric on a shape.
 
-    The eigenproblem is solved by Rayleigh-Ritz in the shape's original eigenfunctions.
+    The eigenproblem is solved by Rayleigh-Ritz in the shape's original eigenfunctions. Single
+    precision would be little faster, and its rounding grows to 0.2 mm over the iterations.
     """
 
     def __init__(self, shape: Shape, metric: EdgeMetric, order: int) -> None:
         self.shape, self.metric = shape, metric
-        self._basis = basis = shape.basis[:, : basis_size(order)]
-        weighted = basis * np.sqrt(metric.vertex_areas).astype(shape.precision)[:, None]
+        self._basis = basis = np.ascontiguousarray(shape.spectrum.functions[:, : basis_size(order)])
+        weighted = basis * np.sqrt(metric.vertex_areas)[:, None]
         self._all_values, self._all_vectors = linalg.eigh(
-            basis.T @ (metric.stiffness.astype(shape.precision) @ basis),
+            basis.T @ (metric.stiffness @ basis),
             weighted.T @ weighted,
             check_finite=False,
         )
@@ -48,4 +49,4 @@ class Embedding:
         by_area = -np.einsum(
             "ij,ij->i", adjoint * values + self.functions * own_overlap / 2, self.functions
         )
-        return self.metric.log_length_gradient(by_weight.astype(float), by_area.astype(float))
+        return self.metric.log_length_gradient(by_weight, by_area)

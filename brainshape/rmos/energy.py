@@ -25,11 +25,8 @@ class PairEnergy:
         self, embeddings: Sequence[Embedding], regularisers: Sequence[Regulariser], maps: Maps
     ) -> None:
         self.embeddings, self._regularisers = embeddings, regularisers
-        precision = embeddings[0].shape.precision
-        self._pull = [each.matrix.astype(precision) for each in maps]
-        self._areas: list[Floats] = [
-            each.shape.areas.astype(precision)[:, None] for each in embeddings
-        ]
+        self._pull = [each.matrix for each in maps]
+        self._areas = [each.shape.areas[:, None] for each in embeddings]
         source, target = (each.points for each in embeddings)
         ahead, behind = self._pull[0] @ target, self._pull[1] @ source
         self.rotation = best_rotation(
@@ -42,7 +39,7 @@ class PairEnergy:
     def distance(self) -> float:
         """The embedding term."""
         pairs = zip(self._areas, self._gaps, strict=True)
-        return float(sum(np.sum(areas * gap**2, dtype=float) for areas, gap in pairs))
+        return float(sum(np.sum(areas * gap**2) for areas, gap in pairs))
 
     @cached_property
     def _penalties(self) -> list[tuple[float, Floats]]:

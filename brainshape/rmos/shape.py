@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from brainshape.arrays import Floats, Ints
+from brainshape.arrays import Ints
 from brainshape.geometry.laplacian import EdgeMetric
 from brainshape.geometry.sampling import farthest_points
 from brainshape.geometry.spectrum import Spectrum, eigenpairs
@@ -23,25 +23,19 @@ def basis_size(order: int) -> int:
 class Shape:
     """A surface, centred and scaled to unit area, ready for embeddings up to `order`."""
 
-    def __init__(self, original: Surface, order: int, precision: type = np.float32) -> None:
+    def __init__(self, original: Surface, order: int) -> None:
         self.original = original
         self.surface = Surface(
             (original.points - original.centre) / original.area**0.5, original.faces
         )
         self.areas = self.surface.vertex_areas  # sum to 1
         self.metric = EdgeMetric.of(self.surface)
-        self.precision = precision
         self._basis_size = basis_size(order)
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The eigenpairs of the unchanged metric."""
         return eigenpairs(self.metric, self._basis_size)
-
-    @cached_property
-    def basis(self) -> Floats:
-        """(n_vertices, n_basis): the eigenfunctions in working precision."""
-        return self.spectrum.functions.astype(self.precision)
 
     @cached_property
     def landmarks(self) -> Ints:
@@ -57,5 +51,5 @@ class Shape:
     def edge_differences(self) -> sparse.csr_array:
         """(n_edges, n_vertices): a function's change along each edge."""
         edges = self.surface.edges
-        signs: Floats = np.tile(np.array([1, -1], self.precision), len(edges))
+        signs = np.tile([1.0, -1.0], len(edges))
         return sparse.csr_array((signs, edges.flatten(), np.arange(0, edges.size + 1, 2)))
