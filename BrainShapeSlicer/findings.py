@@ -1,0 +1,112 @@
+"""Drawing a vertex-wise test: a map, a threshold, the regions' outline and the clusters.
+
+A module's `views` needs these widgets, each but the last two with its label:
+
+==================  ===============  ==========================================
+`testMap`           QComboBox        Which p-value, or the statistic or effect
+`testThreshold`     ctkSliderWidget  -log10 p, below which the surface is grey
+`testOutline`       QCheckBox        The regions' outline
+`testSummary`       QLabel           What was tested, and what is shown
+==================  ===============  ==========================================
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from slicer.i18n import tr as _
+
+from brainshape.arrays import Floats
+from brainshape.geometry.surface import Surface
+from brainshape.stats.findings import Findings
+from BrainShapeSlicer.colours import Scalars, colourLimits
+from BrainShapeSlicer.controls import Controls
+from BrainShapeSlicer.stage import Stage
+
+_HIGHEST_THRESHOLD = 6.0
+_MOST_CLUSTERS = 200
+
+
+def drawFindings(
+    findings: Findings,
+    stage: Stage,
+    controls: Controls,
+    *,
+    key: str = "statistics",
+    view: int = 1,
+    shown: Surface | None = None,
+    table: bool = True,
+) -> Any:
+    """Draw the test on its surface, or on another form of it that is `shown`; return the model.
+
+    Keep `findings` and `shown` between drawings, so that the slider only changes colours. Call it
+    again with another `key` and `view` for a second test under the same controls.
+    """
+    arrays, surface = findings.surface.arrays, shown or findings.surface
+    captions = _captions()
+    offered = [*findings.p_maps, findings.statistic, "effect", "effect_size", "mean", "n"]
+    name = controls.choice("testMap", {each: captions[each] for each in offered if each in arrays})
+    if name not in findings.p_maps:
+        ramp = "diverging" if "t" in arrays and name not in ("mean", "n") else "sequential"
+        limits = colourLimits(arrays[name], ramp=ramp)
+        colouring = Scalars(arrays[name], captions[name], ramp, limits)
+        controls.text("testSummary", findings.summary)
+    else:
+        start = round(-np.log10(findings.alpha), 2)
+        least = controls.number("testThreshold", 0, _HIGHEST_THRESHOLD, start)
+        alpha = findings.alpha if abs(least - start) < 1e-6 else float(f"{10**-least:.2g}")
+        passing, logs = findings.significant(name, alpha), arrays[f"log_{name}"]
+        limits = (least, max(float(np.nanmax(logs)), least + 1))
+        colouring = Scalars(np.where(passing, logs, np.nan), _("-log10 p"), "heat", limits)
+        now = _("Shown: p \u2264 {alpha:g}, {share:.1f}% of the tested area.")
+        areas = findings.surface.vertex_areas
+        share = 100 * (areas @ passing) / (areas @ findings.tested)
+        controls.text("testSummary", f"{findings.summary} {now.format(alpha=alpha, share=share)}")
+        if table:
+            stage.table(f"{key} clusters", _clusterColumns(findings, name, alpha))
+    node = stage.model(key, surface, colouring, view=view)
+    if findings.regions and controls.flag("testOutline", True):
+        radius = float(np.ptp(surface.points, axis=0).max()) / 400
+        stage.lines(f"{key} outline", _outline(findings, surface), radius=radius, view=view)
+    return node
+
+
+@lru_cache(4)
+def _outline(findings: Findings, surface: Surface) -> Floats:
+    return findings.outline(surface)
+
+
+def _clusterColumns(findings: Findings, name: str, alpha: float) -> dict[str, list[Any]]:
+    rows = findings.clusters(name, alpha)[:_MOST_CLUSTERS]
+    headings = {
+        "cluster": _("Cluster"),
+        "area_mm2": _("Area (mm\u00b2)"),
+        "vertices": _("Vertices"),
+        "peak_statistic": _("Peak statistic"),
+        "peak_p": _("Peak p"),
+        "peak_vertex": _("Peak vertex"),
+        **({"peak_region": _("Region")} if findings.regions else {}),
+    }
+    return {
+        heading: [
+            float(f"{row[column]:.4g}") if isinstance(row[column], float) else row[column]
+            for row in rows
+        ]
+        for column, heading in headings.items()
+    }
+
+
+def _captions() -> dict[str, str]:
+    return {
+        "p_tfce": _("p, family-wise (TFCE)"),
+        "p_fwe": _("p, family-wise (maximum)"),
+        "p_fdr": _("p, false discovery rate"),
+        "p": _("p, uncorrected"),
+        "t": _("t"),
+        "F": _("F"),
+        "statistic": _("Statistic"),
+        "effect": _("Effect"),
+        "effect_size": _("Effect size"),
+        "mean": _("Mean"),
+        "n": _("Subjects"),
+    }

@@ -1,0 +1,158 @@
+"""The maps of one vertex-wise test, and the tables that sum them up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats, Ints, Mask
+from brainshape.geometry.borders import label_borders
+from brainshape.geometry.surface import Surface
+from brainshape.stats.clusters import cluster_labels, cluster_table
+
+P_MAPS = {
+    "p_tfce": "family-wise, by TFCE",
+    "p_fwe": "family-wise, by the maximum",
+    "p_fdr": "false discovery rate",
+    "p": "uncorrected",
+}
+_STATISTICS = ("t", "F", "statistic")
+_SMALLEST_P = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A surface whose arrays hold a statistic (`t`, `F` or `statistic`) and some of `P_MAPS`.
+
+    Its array `region`, if it has one, counts `regions` from 1. NaN marks an untested vertex.
+    """
+
+    surface: Surface
+    description: str  # such as "thickness: patient minus control, adjusted for age"
+    subjects: tuple[str, ...]  # the ids of those who were tested
+    permutations: int  # with the observed labelling
+    exact: bool = False
+    alpha: float = 0.05
+    regions: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        surface: Surface,
+        maps: Mapping[str, Floats],
+        regions: Mapping[str, Mask] | None = None,
+        **details: Any,
+    ) -> "Findings":
+        """With `maps` as the arrays, their -log10 p-values, `region` and `cluster` added.
+
+        Where `regions` overlap, the last has the vertex. `details` are the other fields.
+        """
+        arrays: dict[str, Any] = dict(maps)
+        for name in filter(maps.__contains__, P_MAPS):
+            arrays[f"log_{name}"] = 0.0 - np.log10(np.maximum(maps[name], _SMALLEST_P))
+        if regions:
+            arrays["region"] = np.zeros(len(surface.points), np.int32)
+            for number, inside in enumerate(regions.values(), 1):
+                arrays["region"][inside] = number
+        mesh, names = Surface(surface.points, surface.faces, arrays), tuple(regions or ())
+        labels = cls(mesh, regions=names, **details).cluster_labels()
+        return cls(mesh.with_arrays({"cluster": labels}), regions=names, **details)
+
+    @classmethod
+    def from_record(cls, surface: Surface, record: Mapping[str, Any]) -> "Findings":
+        """From a stored surface and what `record` gave."""
+        plain = {name: record[name] for name in ("description", "permutations", "exact", "alpha")}
+        return cls(
+            surface, subjects=tuple(record["subjects"]), regions=tuple(record["regions"]), **plain
+        )
+
+    def record(self) -> dict[str, Any]:
+        """All but the surface, ready for JSON."""
+        return {
+            "description": self.description,
+            "subjects": self.subjects,
+            "permutations": self.permutations,
+            "exact": self.exact,
+            "alpha": self.alpha,
+            "regions": self.regions,
+            "shares": self.shares,
+        }
+
+    @property
+    def statistic(self) -> str:
+        """The name of the statistic's array."""
+        return next(filter(self.surface.arrays.__contains__, _STATISTICS))
+
+    @property
+    def p_maps(self) -> list[str]:
+        """The names of the p-value arrays; the first is the one that clusters are found in."""
+        return [name for name in P_MAPS if name in self.surface.arrays]
+
+    @cached_property
+    def tested(self) -> Mask:
+        """(n_vertices,)."""
+        return ~np.isnan(self.surface.arrays["p"])
+
+    def significant(self, p_map: str = "", alpha: float = 0.0) -> Mask:
+        """(n_vertices,): where a p-value is at most `alpha`. Both default to the test's own."""
+        return self.surface.arrays[p_map or self.p_maps[0]] <= (alpha or self.alpha) * (1 + 1e-9)
+
+    def cluster_labels(self, p_map: str = "", alpha: float = 0.0) -> Ints:
+        """(n_vertices,): the connected sets of `significant` vertices, from 1 by falling area."""
+        signs = self.surface.arrays.get("t")
+        return cluster_labels(self.surface, self.significant(p_map, alpha), signs)
+
+    def clusters(self, p_map: str = "", alpha: float = 0.0) -> list[dict[str, Any]]:
+        """A row for each of those sets, with the region of its peak if there are regions."""
+        arrays, labels = self.surface.arrays, self.cluster_labels(p_map, alpha)
+        p = arrays[p_map or self.p_maps[0]]
+        rows = cluster_table(self.surface, labels, arrays[self.statistic], p)
+        for row in rows if self.regions else ():
+            row["peak_region"] = ("", *self.regions)[arrays["region"][row["peak_vertex"]]]
+        return rows
+
+    @cached_property
+    def shares(self) -> list[dict[str, Any]]:
+        """For everything tested and then each region, the percentage of its area with a low p."""
+        arrays, areas = self.surface.arrays, self.surface.vertex_areas
+        low = {f"percent_below_{level}": arrays["p"] < level for level in (0.05, 0.001)}
+        low |= {f"percent_{name[2:]}": self.significant(name) for name in self.p_maps[-2::-1]}
+        places = [("all tested", self.tested)]
+        places += [(name, arrays["region"] == n) for n, name in enumerate(self.regions, 1)]
+        return [
+            {
+                "region": name,
+                "vertices": int(inside.sum()),
+                "area_mm2": float(areas @ inside),
+                **{
+                    column: float(100 * (areas @ (inside & own)) / max(areas @ inside, 1e-300))
+                    for column, own in low.items()
+                },
+            }
+            for name, inside in places
+        ]
+
+    def outline(self, shown: Surface | None = None) -> Floats:
+        """(n, 2, 3) segments round the regions, on this surface or another form of it."""
+        if not self.regions:
+            return np.zeros((0, 2, 3))
+        return label_borders(shown or self.surface, self.surface.arrays["region"])
+
+    @property
+    def summary(self) -> str:
+        """What was tested and found, in three sentences."""
+        found, clusters = self.significant(), self.surface.arrays["cluster"].max()
+        level = f"p \u2264 {self.alpha:g} ({P_MAPS[self.p_maps[0]]})"
+        outcome = (
+            f"{found.sum():,} of {self.tested.sum():,} vertices reach {level}, "
+            f"in {clusters} cluster{'s' * int(clusters > 1)}."
+            if clusters
+            else f"None of {self.tested.sum():,} vertices reaches {level}."
+        )
+        count = f"all {self.permutations:,}" if self.exact else f"{self.permutations - 1:,}"
+        return (
+            f"Tested {self.description}. {len(self.subjects)} subjects, {count} permutations. "
+            + outcome
+        )

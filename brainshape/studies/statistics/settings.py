@@ -1,0 +1,43 @@
+"""The settings of the statistics study."""
+
+from dataclasses import dataclass
+
+from brainshape.settings import Settings, setting
+from brainshape.stats.settings import ModelSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegionSettings(Settings):
+    """Where on the common surface to test, and which regions to sum up."""
+
+    mask_file: str = setting("", "A label on the common surface. Only its vertices are tested.")
+    region_file: str = setting(
+        "", "A label or parcellation on the common surface, to outline and sum up."
+    )
+    regions: tuple[str, ...] = setting((), "The parcels of that file to use. If empty, all.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatisticsSettings(RegionSettings, ModelSettings):
+    """Which mapped measure is tested, where, and how."""
+
+    measure: str = setting(
+        "",
+        "A column of overlay files, or a point array of the meshes under surface. "
+        "If empty, thickness or else log_jacobian.",
+    )
+    surface_file: str = setting(
+        "", "The common surface. Overlays need it; for meshes it is otherwise their mean."
+    )
+    fwhm: float = setting(
+        0.0,
+        "Full width at half maximum of the smoothing before the test.",
+        unit="mm",
+        low=0,
+        high=100,
+    )
+    zeros: str = setting(
+        "auto",
+        "Whether 0 is a value or marks a missing one. With auto, it is missing for thickness.",
+        choices=("auto", "value", "missing"),
+    )
