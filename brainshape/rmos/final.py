@@ -27,11 +27,12 @@ def final_maps(
     for i, j in ((0, 1), (1, 0)):
         moved, fixed = pose(beta_maps, i)
         spaces[j] = np.c_[points[j], fixed * _POSE_SHARE]
-        maps[i] = shapes[j].nearest(np.c_[points[i], moved * _POSE_SHARE], spaces[j])
+        maps[i] = shapes[j].nearest(np.c_[points[i], moved * _POSE_SHARE], spaces[j], maps[i])
     # Each map is a surface in the product of the two spaces; a vertex moves onto the other map's.
     graphs = [(spaces[i], maps[i].pull_back(spaces[1 - i])) for i in (0, 1)]
     agreed = [
-        shapes[1 - i].nearest(np.hstack(graphs[i][::-1]), np.hstack(graphs[1 - i])) for i in (0, 1)
+        shapes[1 - i].nearest(np.hstack(graphs[i][::-1]), np.hstack(graphs[1 - i]), maps[i])
+        for i in (0, 1)
     ]
     return [_unfolded(shapes[i], shapes[1 - i], agreed[i], spaces[1 - i]) for i in (0, 1)]
 

@@ -36,8 +36,13 @@ class EmbeddedSearch:
         share_edge = (surface.incidence.T @ surface.incidence >= 2).astype(float)
         self._faces_around = (surface.incidence @ share_edge).tocsr()
 
-    def __call__(self, queries: Floats, embedding: Floats) -> SurfaceMap:
-        """The images of (n, d) queries on the mesh whose vertices lie at (n_vertices, d)."""
+    def __call__(
+        self, queries: Floats, embedding: Floats, guess: SurfaceMap | None = None
+    ) -> SurfaceMap:
+        """The images of (n, d) queries on the mesh whose vertices lie at (n_vertices, d).
+
+        On a large mesh the walk starts from a `guess` of them, if there is one.
+        """
         queries, embedding = queries.astype(np.float32), embedding.astype(np.float32)
         origin = embedding[self._surface.faces[:, 0]]
         a, b = (embedding[self._surface.faces[:, corner]] - origin for corner in (1, 2))
@@ -49,21 +54,26 @@ class EmbeddedSearch:
             u, v, squared = closest_in_triangle(*products)
             return squared + _dot(offset, offset), u, v
 
-        found = [
-            _best(block, self._faces_around, self._nearest_vertices(block, embedding), in_faces)
-            for block in np.split(queries, range(_BLOCK, len(queries), _BLOCK))
-        ]
+        found, near = [], guess and guess.pull_back(np.arange(len(embedding)))
+        for first in range(0, len(queries), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            start = None if near is None else near[block]
+            vertices = self._nearest_vertices(queries[block], embedding, start)
+            found.append(_best(queries[block], self._faces_around, vertices, in_faces))
         faces, u, v = (np.concatenate(parts) for parts in zip(*found, strict=True))
         weights = np.maximum(np.c_[1 - u - v, u, v], 0, dtype=float)
         return SurfaceMap(self._surface, faces, weights / weights.sum(axis=1, keepdims=True))
 
-    def _nearest_vertices(self, queries: Floats, embedding: Floats) -> Ints:
+    def _nearest_vertices(self, queries: Floats, embedding: Floats, start: Ints | None) -> Ints:
         def at_vertices(points: Floats, vertices: Ints) -> tuple[Floats, ...]:
             offset = points - embedding[vertices]
             return (_dot(offset, offset),)
 
-        current = self._landmarks[nearest_rows(queries, embedding[self._landmarks])]
-        moving = np.arange(len(queries) if len(self._landmarks) < len(embedding) else 0)
+        if len(self._landmarks) == len(embedding):
+            return nearest_rows(queries, embedding)
+        if start is None:
+            start = self._landmarks[nearest_rows(queries, embedding[self._landmarks])]
+        current, moving = start.copy(), np.arange(len(queries))
         while len(moving):  # Ends: each step is closer, or as close with a lower index.
             (closer,) = _best(queries[moving], self._neighbours, current[moving], at_vertices)
             moved = closer != current[moving]

@@ -126,7 +126,7 @@ def _beta_maps(
     for i, j in ((0, 1), (1, 0)):
         moved, fixed = pose(maps, i)
         own, other = np.c_[features[i], moved], np.c_[features[j], fixed]
-        found.append(shapes[j].nearest(np.c_[points[i], own], np.c_[points[j], other]))
+        found.append(shapes[j].nearest(np.c_[points[i], own], np.c_[points[j], other], maps[i]))
         misfit += _misfit(shapes[i], found[i], own, other)
     return found, misfit
 
