@@ -93,7 +93,7 @@ def joined(
 
 
 def _principal_turns(own: Floats, other: Floats) -> list[Floats]:
-    """The rotations that lay one covariance's axes on another's. Flat shapes are not turned over."""
+    """Rotations that lay one covariance's axes on another's. Flat shapes are not turned over."""
     (spread, here), (_, there) = np.linalg.eigh(own), np.linalg.eigh(other)
     there[:, 2] *= np.linalg.det(here) * np.linalg.det(there)
     turns = [(there * [a, b, a * b]) @ here.T for a in (1, -1) for b in (1, -1)]

@@ -23,8 +23,8 @@ from brainshape.progress import SILENT, Progress
 Movable = TypeVar("Movable", bound=Shape | Floats)
 
 _CHUNK = 50_000  # points at a time
-_REACH = 3.5  # kernel widths: further from every control point, the velocity is under 5e-6 of it
-_NODES_PER_WIDTH = 5
+_REACH = 3.0  # kernel widths, at which a Gaussian has fallen to 1e-4
+_NODES_PER_WIDTH = 3
 _MOST_NODES = 4_000_000
 
 
@@ -42,7 +42,7 @@ class Flow:
     A `time` of None is the last. Points are (n, 3) in RAS mm, or (n, 2) in the plane z = 0.
     """
 
-    width: float  # of the kernel, in mm
+    kernel: Kernel
     control_points: Floats  # (m, 3), at the first time
     momenta: Floats  # (n_targets, m, 3), at the start of each geodesic
     times: Floats  # (n_targets + 1,), ascending
@@ -65,9 +65,9 @@ class Flow:
         """(n,): the Jacobian determinant at source points, the pose included. Under 1 is loss."""
 
         def rates(q: Floats, p: Floats, x: Floats, frames: Floats) -> State:
-            velocity, slopes = self._kernel.jet(x, q, p)
+            velocity, slopes = self.kernel.jet(x, q, p)
             return (
-                *hamilton(self._kernel, q, p),
+                *hamilton(self.kernel, q, p),
                 velocity,
                 np.einsum("acn,abn->cbn", slopes, frames),
             )
@@ -114,7 +114,7 @@ class Flow:
     def state(self, time: float | None = None) -> tuple[Floats, Floats]:
         """(m, 3) control points and momenta in the source's frame; at a target, before the jump."""
         q, p, share = [(self.starts[0], self.momenta[0].T, 0.0), *self._legs(time)][-1]
-        q, p = integrate(lambda q, p: hamilton(self._kernel, q, p), (q, p), share, self.steps)
+        q, p = integrate(lambda q, p: hamilton(self.kernel, q, p), (q, p), share, self.steps)
         return q.T, p.T
 
     @cached_property
@@ -124,29 +124,34 @@ class Flow:
         for p in self.momenta:
             start = (places[-1], p.T)
             places.append(
-                integrate(lambda q, p: hamilton(self._kernel, q, p), start, 1, self.steps)[0]
+                integrate(lambda q, p: hamilton(self.kernel, q, p), start, 1, self.steps)[0]
             )
         return places
 
     @property
     def lengths(self) -> Floats:
         """(n_targets,): the length of each geodesic in the kernel's metric, in mm."""
-        exact = Kernel(self.width, exact=True)
+        exact = replace(self.kernel, exact=True)
         legs = zip(self.starts, self.momenta, strict=False)
         return np.sqrt([max((exact.sum(q, q, p.T) * p.T).sum(), 0) for q, p in legs])
 
     def displacements(
         self, time: float | None = None, *, inverse: bool = False, progress: Progress = SILENT
     ) -> Volume:
-        """The flow without its pose, as (i, j, k, 3) RAS mm on a grid that holds all that moves."""
-        reached = np.concatenate(self.starts, axis=1)
-        low, high = reached.min(1) - _REACH * self.width, reached.max(1) + _REACH * self.width
-        spacing = max(self.width / _NODES_PER_WIDTH, (np.prod(high - low) / _MOST_NODES) ** (1 / 3))
-        shape = np.ceil((high - low) / spacing).astype(int) + 1
+        """The whole map, or its inverse, as (i, j, k, 3) RAS mm on a grid round all that bends.
+
+        The grid is fine enough for cubic interpolation.
+        """
+        reached = np.concatenate(self.starts, axis=1).T
+        reached = transformed(self.pose(time), reached) if inverse else reached
+        margin = _REACH * self.kernel.widest
+        low, size = reached.min(axis=0) - margin, np.ptp(reached, axis=0) + 2 * margin
+        spacing = max(self.kernel.width / _NODES_PER_WIDTH, (size.prod() / _MOST_NODES) ** (1 / 3))
+        shape = np.ceil(size / spacing).astype(int) + 1
         affine = np.diag([spacing, spacing, spacing, 1])
         affine[:3, 3] = low
         nodes = transformed(affine, np.indices(shape).reshape(3, -1).T)
-        moved = self._shoot(nodes, time, inverse, progress)
+        moved = self._carry(nodes, time, inverse, progress)
         return Volume((moved - nodes).reshape(*shape, 3), affine)
 
     def apply_to_volume(
@@ -184,10 +189,6 @@ class Flow:
                 )
         return replace(volume, values=out.reshape(*shape, *volume.values.shape[3:]), affine=affine)
 
-    @property
-    def _kernel(self) -> Kernel:
-        return Kernel(self.width)
-
     def _checked(self, time: float | None) -> float:
         if time is not None and not self.times[0] <= time <= self.times[-1]:
             raise InputError(
@@ -220,13 +221,13 @@ class Flow:
     def _shoot(
         self, points: Floats, time: float | None, inverse: bool, progress: Progress
     ) -> Floats:
-        moved, kernel = np.array(points), self._kernel
+        moved, kernel = np.array(points), self.kernel
         legs = list(self._legs(time))
         for count, (q, p, share) in enumerate(legs[::-1] if inverse else legs):
             path = [(q, p)]
             for _ in range(self.steps):
                 path.append(shoot(kernel, *path[-1], q[:, :1], 1, share / self.steps)[:2])
-            near = _within_reach(moved, np.concatenate([q for q, _ in path], axis=1), self.width)
+            near = _within_reach(moved, np.concatenate([q for q, _ in path], axis=1), kernel.widest)
             start, duration = (path[-1], -share) if inverse else (path[0], share)
             for first in range(0, len(near), _CHUNK):
                 progress((count + first / len(near)) / len(legs))
@@ -240,4 +241,4 @@ def _within_reach(points: Floats, path: Floats, width: float) -> Floats:
     """Indices of the (n, 3) points that control points passing through (3, k) `path` can move."""
     low, high = path.min(axis=1), path.max(axis=1)
     outside = np.maximum(np.maximum(low - points, points - high), 0)
-    return np.flatnonzero((outside**2).sum(axis=1) < ((_REACH + 1) * width) ** 2)
+    return np.flatnonzero((outside**2).sum(axis=1) < ((_REACH + 1.5) * width) ** 2)

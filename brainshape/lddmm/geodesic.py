@@ -102,13 +102,13 @@ class Shot:
         of_p, back_slopes = self.kernel.jet(q, places, covectors)
         of_q = of_places[:, :count] + pulled(back_slopes, p)
 
-        # b.p' = s/2 sum_ij k_ij (p_i.p_j) (q_i - q_j).(b_i - b_j), with s = 2 / width^2. The last
-        # product splits into eight terms own_i * other_j, and each of those is a kernel sum.
-        scale, centred = 2 / self.kernel.width**2, q - q.mean(axis=1, keepdims=True)
+        # b.p' = scale/2 sum_ij steep_ij (p_i.p_j) (q_i - q_j).(b_i - b_j). The last product
+        # splits into eight terms own_i * other_j, and each of those is a kernel sum.
+        (scale, steep), centred = self.kernel.steepness, q - q.mean(axis=1, keepdims=True)
         both, one = (centred * b).sum(axis=0, keepdims=True), np.ones((1, count))
         own = np.concatenate([both, one, -centred, -b])
         other = np.concatenate([one, both, b, centred])
-        sums, sum_slopes = self.kernel.jet(q, q, (other[:, None] * p).reshape(-1, count))
+        sums, sum_slopes = steep.jet(q, q, (other[:, None] * p).reshape(-1, count))
         sums = sums.reshape(8, 3, count)
         dotted = np.einsum("tcn,cn->tn", sums, p)
         of_p = of_p + scale * np.einsum("tcn,tn->cn", sums, own)

@@ -7,72 +7,98 @@ one thread in one order, so the number of threads changes no digit.
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from types import ModuleType
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from brainshape.arrays import Floats
 
 _BLOCK_ROWS, _BLOCK_CENTRES = 64, 1024  # NumPy's blocks, which fit the second-level cache
-_LEAST_EXPONENT = -40.0  # Smaller kernel values would be denormal in products, and slow.
+_LEAST_EXPONENT, _LEAST_ROOT = -40.0, 2.0**-15  # Smaller values turn denormal, and slow.
+_ROOT_LOG2_E = float(np.log2(np.e) ** 0.5)
 _WORTH_A_THREAD = 6e6  # in multiplications; about a fifth of a millisecond
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """``exp(-|x - y|^2 / width^2)``, with `width` in mm.
+    """``(1 - broad) exp(-d^2 / width^2) + broad exp(-d^2 / (2 width)^2)``, with `width` in mm.
 
     Kernel values are in single precision, from numba if it is installed and `compiled`, and else
     from NumPy. An `exact` kernel is in double precision, always from NumPy.
     """
 
     width: float
+    broad: float = 0.0
     exact: bool = False
     compiled: bool = True
 
+    @property
+    def widest(self) -> float:
+        """The width of its wider Gaussian, in mm."""
+        return 2 * self.width if self.broad else self.width
+
+    @property
+    def steepness(self) -> tuple[float, "Kernel"]:
+        """A factor s and a kernel g, such that the gradient of k in x is ``s g(x, y) (y - x)``."""
+        total = 1 - self.broad * 3 / 4
+        return 2 * total / self.width**2, replace(self, broad=self.broad / 4 / total)
+
     def sum(self, x: Floats, y: Floats, weights: Floats) -> Floats:
-        """(c, n): at each of (3, n) `x`, the Gaussians on (3, m) `y` with (c, m) `weights`."""
-        centre = y.mean(axis=1, keepdims=True)
-        return self._sum(x - centre, y - centre, weights)
+        """(c, n): at each of (3, n) `x`, the kernels on (3, m) `y` with (c, m) `weights`."""
+        centre = y.sum(axis=1, keepdims=True) / y.shape[1]
+        return self._sum(x - centre, y - centre, weights, len(weights))
 
     def jet(self, x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The sum, and its (3, c, n) derivatives along each axis of `x`."""
-        centre = y.mean(axis=1, keepdims=True)
-        x, y = x - centre, y - centre
-        moments = np.empty((4, *weights.shape), np.float64 if self.exact else np.float32)
-        moments[0] = weights
-        np.multiply(y[:, None], weights, out=moments[1:])
-        sums = self._sum(x, y, moments.reshape(-1, y.shape[1])).reshape(4, len(weights), -1)
-        values, slopes = sums[0], sums[1:]
-        slopes -= x[:, None] * values
-        slopes *= 2 / self.width**2
-        return values, slopes
+        centre = y.sum(axis=1, keepdims=True) / y.shape[1]
+        x, y, count = x - centre, y - centre, len(weights)
+        if self.broad and count % 3:  # The compiled sum changes kernel only between threes.
+            weights = np.pad(weights, ((0, -count % 3), (0, 0)))
+        moments = np.empty((5 if self.broad else 4, *weights.shape), self._type)
+        moments[:-3] = weights
+        np.multiply(y[:, None], weights, out=moments[-3:])
+        sums = self._sum(x, y, moments.reshape(-1, y.shape[1]), len(weights))
+        sums = sums.reshape(len(moments), len(weights), -1)[:, :count]
+        slopes = sums[-3:]
+        slopes -= x[:, None] * sums[-4]
+        slopes *= 2 / self.widest**2
+        return sums[0], slopes
 
     def matrix(self, x: Floats, y: Floats) -> Floats:
         """(n, m) in double precision, for sets small enough to hold it."""
-        from scipy.spatial.distance import cdist
+        exponents = cdist(x.T, y.T, "sqeuclidean") / -(self.widest**2)
+        values = np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=exponents), out=exponents)
+        if self.broad:
+            return self.broad * values + (1 - self.broad) * np.square(np.square(values))
+        return values
 
-        exponents = cdist(x.T, y.T, "sqeuclidean") / -(self.width**2)
-        return np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=exponents), out=exponents)
+    @property
+    def _type(self) -> type:
+        return np.float64 if self.exact else np.float32
 
-    def _sum(self, x: Floats, y: Floats, weights: Floats) -> Floats:
+    def _sum(self, x: Floats, y: Floats, weights: Floats, plain: int) -> Floats:
+        """After the first `plain` weights, the narrow Gaussian counts fourfold, as in slopes."""
+        narrow = 1 / self.broad - 1 if self.broad else 0.0
         if self.compiled and not self.exact and (compiled := compiled_sums()):
-            scale = np.log2(np.e) ** 0.5 / self.width
+            scale = _ROOT_LOG2_E / self.widest
             rows = _padded(x * scale, 1, compiled.ROWS)
             centres = _padded(y * scale, 1, compiled.LANES)
             columns = _padded(weights, compiled.COLUMNS, compiled.LANES)
-            out = np.zeros((len(columns), rows.shape[1]))
-            add = partial(compiled.add_rows, rows, centres, columns, out)
+            out, add = np.zeros((len(columns), rows.shape[1])), compiled.add_rows
         else:
-            x, y = x / self.width, y / self.width
-            rows = np.c_[2 * x.T, -(x * x).sum(axis=0), np.ones(x.shape[1])]
-            centres = np.r_[y, np.ones((1, y.shape[1])), -(y * y).sum(axis=0, keepdims=True)]
-            columns = np.ascontiguousarray(weights.T, np.float64 if self.exact else np.float32)
-            out = np.zeros((len(weights), len(rows)))
-            add = partial(_add_blocks, rows, centres, columns, out)
-        _share(add, out.shape[1], y.shape[1] * (len(weights) + 12))
+            x, y = x / self.widest, y / self.widest
+            rows, centres = np.ones((x.shape[1], 5)), np.ones((5, y.shape[1]))
+            rows[:, :3], rows[:, 3] = 2 * x.T, -(x * x).sum(axis=0)
+            centres[:3], centres[4] = y, -(y * y).sum(axis=0)
+            columns = np.ascontiguousarray(weights.T, self._type)
+            out, add = np.zeros((len(weights), len(rows))), _add_blocks
+        work = partial(add, rows, centres, columns, narrow, plain, out)
+        _share(work, out.shape[1], y.shape[1] * (len(weights) + 12))
+        if self.broad:
+            out *= self.broad
         return out[: len(weights), : x.shape[1]]
 
 
@@ -95,9 +121,16 @@ def _padded(values: Floats, rows: int, columns: int) -> Floats:
 
 
 def _add_blocks(
-    rows: Floats, centres: Floats, weights: Floats, out: Floats, start: int, stop: int
+    rows: Floats,
+    centres: Floats,
+    weights: Floats,
+    narrow: float,
+    plain: int,
+    out: Floats,
+    start: int,
+    stop: int,
 ) -> None:
-    """Exponents are the product of `rows` and `centres`, in double precision as its terms cancel."""
+    """Exponents are ``rows @ centres``, in double precision as their terms cancel."""
     for first in range(0, centres.shape[1], _BLOCK_CENTRES):
         some = slice(first, first + _BLOCK_CENTRES)
         block = np.ascontiguousarray(centres[:, some])
@@ -105,7 +138,18 @@ def _add_blocks(
             own = slice(row, min(row + _BLOCK_ROWS, stop))
             values = (rows[own] @ block).astype(weights.dtype, copy=False)
             values.clip(_LEAST_EXPONENT, 0, out=values)
-            out[:, own] += (np.exp(values, out=values) @ weights[some]).T
+            np.exp(values, out=values)
+            if narrow:
+                peak = values.clip(_LEAST_ROOT, 1)
+                peak *= peak
+                peak *= peak
+                peak *= narrow
+                values += peak
+                out[:plain, own] += (values @ weights[some, :plain]).T
+                if plain < len(out):
+                    out[plain:, own] += ((values + 3 * peak) @ weights[some, plain:]).T
+            else:
+                out[:, own] += (values @ weights[some]).T
 
 
 def thread_count() -> int:

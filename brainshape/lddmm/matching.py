@@ -91,7 +91,12 @@ def match(
             "Align the shapes, widen the flow's kernel or raise the stiffness."
         )
     flow = Flow(
-        width, energy.control_points.T, momenta.swapaxes(1, 2), moments, np.array(poses), steps
+        energy.kernel,
+        energy.control_points.T,
+        momenta.swapaxes(1, 2),
+        moments,
+        np.array(poses),
+        steps,
     )
     convergence = {
         "converged": fit.levels[-1]["converged"],
@@ -150,7 +155,11 @@ class _Fit:
     def __init__(
         self, terms: Sequence[Term], width: float, times: Floats, settings: MatchSettings
     ) -> None:
-        self._terms, self._settings, self._kernel = terms, settings, Kernel(width)
+        self._terms, self._settings, self._kernel = (
+            terms,
+            settings,
+            Kernel(width, settings.broad_share),
+        )
         self._weights = np.array([term.weight for term in terms]) / sum(t.weight for t in terms)
         self._points = np.ascontiguousarray(np.concatenate([t.source.points for t in terms]).T)
         self._shares = np.concatenate(

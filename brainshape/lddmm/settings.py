@@ -22,6 +22,13 @@ class MatchSettings(Settings):
         low=0,
         high=1e6,
     )
+    broad_share: float = setting(
+        0.8,
+        "The share of the flow's kernel that is twice as wide, and moves whole parts. "
+        "0 leaves one Gaussian.",
+        low=0,
+        high=1,
+    )
     data_width: float = setting(
         0.0,
         "The finest detail that is compared. 0 suggests it from the shapes' size and sampling.",
@@ -36,7 +43,7 @@ class MatchSettings(Settings):
         choices=METRICS,
     )
     stiffness: float = setting(
-        0.003,
+        0.001,
         "The cost of deforming, against that of a misfit. Raise it for noisy shapes.",
         low=1e-8,
         high=100,
