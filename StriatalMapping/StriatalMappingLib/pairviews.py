@@ -54,7 +54,7 @@ class PairViews:
             self.stage.hiddenModel(_ROLES[side], surface, self._name(side))
         getattr(self, view)()
         summary = _(
-            "Left: {source}. Right: {target}.\n"
+            "Source: {source}. Target: {target}.\n"
             "Round trip {round_trip_mm:.2f} mm; {folded_percent:.2g}% of triangles folded."
         )
         source, target = self.names
@@ -155,7 +155,7 @@ class PairViews:
             )
 
     def _name(self, side: int) -> str:
-        return f"{self.names[side]} {self.structure}"
+        return f"{self.names[side]} ({_ROLES[side]})"
 
 
 @lru_cache(1)
