@@ -5,6 +5,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   BrainShapeSlicer/child.py
   BrainShapeSlicer/colours.py
   BrainShapeSlicer/controls.py
+  BrainShapeSlicer/findings.py
   BrainShapeSlicer/framing.py
   BrainShapeSlicer/inputs.py
   BrainShapeSlicer/job.py
@@ -30,8 +31,21 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/cli/arguments.py
   brainshape/cli/command.py
   brainshape/cli/commands/__init__.py
+  brainshape/cli/commands/statistics.py
   brainshape/cli/commands/striatum.py
   brainshape/cli/feedback.py
+  brainshape/complexes/__init__.py
+  brainshape/complexes/alignment.py
+  brainshape/complexes/atlas.py
+  brainshape/complexes/densities.py
+  brainshape/complexes/distances.py
+  brainshape/complexes/grids.py
+  brainshape/complexes/intensities.py
+  brainshape/complexes/labelling.py
+  brainshape/complexes/mean.py
+  brainshape/complexes/modes.py
+  brainshape/complexes/surfaces.py
+  brainshape/complexes/topology.py
   brainshape/demo/__init__.py
   brainshape/demo/packaged.py
   brainshape/demo/phantom.py
@@ -47,6 +61,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/cortex/__init__.py
   brainshape/geometry/cortex/alignment.py
   brainshape/geometry/cortex/coarse.py
+  brainshape/geometry/cortex/cutting.py
   brainshape/geometry/cortex/inflation.py
   brainshape/geometry/crossings.py
   brainshape/geometry/curvature.py
@@ -124,9 +139,15 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/report/__init__.py
   brainshape/report/cohort.py
   brainshape/report/figures.py
+  brainshape/report/function/__init__.py
+  brainshape/report/function/combined.py
+  brainshape/report/function/expansion.py
+  brainshape/report/function/parts.py
+  brainshape/report/function/retinotopy.py
   brainshape/report/page.py
   brainshape/report/pair.py
   brainshape/report/render.py
+  brainshape/report/statistics.py
   brainshape/rmos/__init__.py
   brainshape/rmos/embedding.py
   brainshape/rmos/energy.py
@@ -147,18 +168,22 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/signals/frames.py
   brainshape/signals/fusion.py
   brainshape/signals/gradients.py
+  brainshape/signals/patches.py
   brainshape/signals/retinotopy/__init__.py
   brainshape/signals/retinotopy/areas.py
   brainshape/signals/retinotopy/distance.py
+  brainshape/signals/retinotopy/legend.py
   brainshape/signals/retinotopy/magnification.py
   brainshape/signals/retinotopy/maps.py
   brainshape/signals/retinotopy/responses.py
   brainshape/signals/retinotopy/scotoma.py
   brainshape/signals/ribbon.py
   brainshape/signals/smoothing.py
+  brainshape/signals/tracing.py
   brainshape/stats/__init__.py
   brainshape/stats/clusters.py
   brainshape/stats/design.py
+  brainshape/stats/findings.py
   brainshape/stats/linear.py
   brainshape/stats/outliers.py
   brainshape/stats/permutations.py
@@ -166,10 +191,42 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/stats/variables.py
   brainshape/stats/vectors.py
   brainshape/studies/__init__.py
+  brainshape/studies/function/__init__.py
+  brainshape/studies/function/combined/__init__.py
+  brainshape/studies/function/combined/result.py
+  brainshape/studies/function/combined/settings.py
+  brainshape/studies/function/combined/study.py
+  brainshape/studies/function/combined/subjects.py
+  brainshape/studies/function/expansion.py
+  brainshape/studies/function/regions.py
+  brainshape/studies/function/retinotopy/__init__.py
+  brainshape/studies/function/retinotopy/analysis.py
+  brainshape/studies/function/retinotopy/inputs.py
+  brainshape/studies/function/retinotopy/result.py
+  brainshape/studies/function/retinotopy/settings.py
+  brainshape/studies/function/retinotopy/study.py
+  brainshape/studies/function/sampling.py
+  brainshape/studies/function/smoothing.py
+  brainshape/studies/function/tracing.py
   brainshape/studies/opening.py
   brainshape/studies/pair.py
+  brainshape/studies/patch_atlas/__init__.py
+  brainshape/studies/patch_atlas/folding.py
+  brainshape/studies/patch_atlas/labels.py
+  brainshape/studies/patch_atlas/patch.py
+  brainshape/studies/patch_atlas/reference.py
+  brainshape/studies/patch_atlas/region.py
+  brainshape/studies/patch_atlas/registration.py
+  brainshape/studies/patch_atlas/settings.py
   brainshape/studies/run.py
   brainshape/studies/shapes.py
+  brainshape/studies/statistics/__init__.py
+  brainshape/studies/statistics/analysis.py
+  brainshape/studies/statistics/cohort.py
+  brainshape/studies/statistics/measures.py
+  brainshape/studies/statistics/result.py
+  brainshape/studies/statistics/settings.py
+  brainshape/studies/statistics/study.py
   brainshape/studies/striatum/__init__.py
   brainshape/studies/striatum/connectivity.py
   brainshape/studies/striatum/correspondence.py
