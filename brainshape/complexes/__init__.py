@@ -1,0 +1,1 @@
+"""Atlases of several structures at once, as means of square-root densities."""

@@ -1,0 +1,98 @@
+"""A shape-complex atlas: what is needed to reshape it, and to measure a subject against it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.complexes.distances import level_enclosing, voxel_size
+from brainshape.complexes.grids import Grid
+from brainshape.complexes.mean import MeanSettings, MeanShape, mean_shape
+from brainshape.complexes.modes import Modes
+from brainshape.geometry.volume import Volume
+from brainshape.progress import SILENT, Progress
+
+_RUNGS = 7
+_LOWEST, _HIGHEST = 0.25, 8.0  # hbar, in voxels
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """The atlas's field at several values of hbar, so that a slider needs no subject."""
+
+    hbars: Floats  # (n,) in mm, ascending
+    fields: Floats  # (n, n_voxels)
+
+    @classmethod
+    def of(
+        cls,
+        distances: Floats,
+        built: MeanShape,
+        settings: MeanSettings,
+        progress: Progress = SILENT,
+    ) -> "Ladder":
+        """From the subjects' (n, n_voxels) signed distances. The `built` shape is one rung."""
+        voxel = voxel_size(built.field)
+        hbars = np.geomspace(_LOWEST * voxel, _HIGHEST * voxel, _RUNGS).round(3).clip(0.001, 100)
+        hbars = np.unique([settings.hbar, *hbars[np.abs(np.log(hbars / settings.hbar)) > 0.15]])
+        fields = []
+        for done, hbar in enumerate(hbars):
+            own, shape = replace(settings, hbar=hbar), built
+            if hbar != settings.hbar:
+                densities = own.densities(distances, progress.part(done / len(hbars), 1))
+                shape, _ = mean_shape(densities, Grid.of(built.field), own)
+            fields.append(shape.field.values.ravel())
+        return cls(hbars, np.array(fields))
+
+    def at(self, hbar: float) -> Floats:
+        """(n_voxels,), interpolated in log hbar."""
+        place = float(np.interp(np.log(hbar), np.log(self.hbars), np.arange(len(self.hbars))))
+        lower = min(int(place), len(self.hbars) - 2)
+        return (1 - (place - lower)) * self.fields[lower] + (place - lower) * self.fields[lower + 1]
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    """Structures are numbered from 1. All volumes lie on one lattice."""
+
+    settings: MeanSettings
+    whole: MeanShape
+    alone: Sequence[MeanShape]  # each structure's own atlas, in a box round it
+    territories: Volume  # the structure that each voxel is in, or nearest to
+    modes: Modes
+    ladder: Ladder
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.of(self.whole.field)
+
+    def labels(self, field: Volume | None = None) -> Volume:
+        """The structures inside a field: by default, the atlas's own."""
+        return self.grid.volume(self.territories.values * ((field or self.whole.field).values < 0))
+
+    def reshaped(self, hbar: float, scores: Sequence[float] = ()) -> Volume:
+        """The field at about this hbar, moved by standard deviations along the first modes."""
+        field = self.whole.field
+        if hbar != self.settings.hbar:
+            field = self.grid.volume(self.ladder.at(hbar))
+            if self.settings.level == "volume":
+                field = self.grid.volume(field.values - level_enclosing(field, self.whole.volume))
+        return self.along_modes(field, scores)
+
+    def along_modes(self, field: Volume, scores: Sequence[float]) -> Volume:
+        """A field moved by standard deviations along the first modes."""
+        values = field.values.ravel()
+        for score, mode in zip(scores, self.modes.fields, strict=False):
+            if score:
+                values = values + np.float32(score) * mode
+        return self.grid.volume(values)
+
+
+def indices(subject: float, atlas: float, shared: float) -> dict[str, float]:
+    """The paper's three indices, from two volumes and their overlap's. Similarity is Dice's."""
+    return {
+        "volume_index": subject / atlas if atlas else np.nan,
+        "similarity_index": 2 * shared / (subject + atlas),
+        "difference_index": 2 * abs(subject - atlas) / (subject + atlas),
+    }

@@ -1,0 +1,189 @@
+"""The report on a shape-complex atlas, and on subjects measured against one."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.volume import Volume
+from brainshape.progress import Progress
+from brainshape.report.figures import PALETTE, label_figure, picture, plot, scalar_figure
+from brainshape.report.page import Figure, Section
+from brainshape.report.render import facing_views, render
+
+Rows = Sequence[Mapping[str, Any]]
+
+_MOST_SUBJECTS_DRAWN = 12
+_DIVERGING = "RdBu_r"
+
+
+def _views(surface: Surface) -> dict[str, Any]:
+    return {"views": facing_views(surface), "size": 280}
+
+
+def _seen(surface: Surface) -> str:
+    return f"Seen from {' and from '.join(facing_views(surface))}."
+
+
+def _even(values: Floats) -> tuple[float, float]:
+    known = np.abs(values[np.isfinite(values)])
+    limit = float(np.percentile(known, 99.5)) if known.any() else 1.0
+    return -limit, limit
+
+
+def atlas_section(surface: Surface, names: Sequence[str]) -> Section:
+    labels = dict(enumerate(names, 1))
+    figure = label_figure(surface, surface.arrays["structure"], labels, _seen(surface), size=420)
+    return Section("Atlas", figures=[figure])
+
+
+def group_section(tested: Surface, rows: Rows, description: str, alpha: float) -> Section:
+    """The tests of each region, and the map of the departures' test."""
+    statistic = tested.arrays["statistic"]
+    found = np.where(tested.arrays["p_fwe"] <= alpha, statistic, np.nan)
+    share = tested.vertex_areas @ np.isfinite(found) / tested.area
+    captions = (
+        "Test statistic",
+        f"Where corrected p is at most {alpha:g}: {share:.1%} of the area",
+    )
+    figures = [
+        scalar_figure(tested, values, caption, "", _DIVERGING, _even(statistic), **_views(tested))
+        for values, caption in zip((statistic, found), captions, strict=True)
+    ]
+    return Section(
+        "Group tests",
+        f"Tested by permutation: {description}. The maps test how far each subject's border lies "
+        f"outside the atlas's. {_seen(tested)} Shape is tested on the square-root densities, by a "
+        "pseudo-F. In the table, p_fwe is corrected over the rows of one measure.",
+        figures,
+        [{**row, "flags": "differs" * (row["p_fwe"] <= alpha)} for row in rows],
+    )
+
+
+def index_section(
+    indices: Rows, structures: Rows, scores: Floats, groups: Mapping[str, str]
+) -> Section:
+    """Plots of the indices and scores by group, and the table, the most unusual subject first."""
+    figures: list[Figure] = []
+    members = {
+        group: np.array([groups[row["id"]] == group for row in indices])
+        for group in dict.fromkeys(groups.values())
+    }
+
+    def scatter(axes: Any, x: Floats, y: Floats) -> None:
+        for group, own in members.items():
+            axes.scatter(x[own], y[own], s=16, label=group or None)
+        for row, *place in zip(indices, x, y, strict=True):
+            if row["flags"]:
+                axes.annotate(row["id"], place, xytext=(4, 3), textcoords="offset points")
+
+    with plot(figures, "The whole complex", "Volume index", "Similarity index") as axes:
+        scatter(
+            axes,
+            *(np.array([row[f"{n}_index"] for row in indices]) for n in ("volume", "similarity")),
+        )
+    if scores.shape[1] > 1:
+        with plot(figures, "Scores on the modes", "Mode 1 (SD)", "Mode 2 (SD)") as axes:
+            scatter(axes, scores[:, 0], scores[:, 1])
+    names = list(dict.fromkeys(row["structure"] for row in structures))
+    for index in ("volume", "similarity") if len(names) > 1 else ():
+        values = np.reshape([row[f"{index}_index_alone"] for row in structures], (-1, len(names)))
+        size, label = (5, max(3.2, 0.25 * len(names))), f"{index.capitalize()} index"
+        with plot(figures, "Each structure against its atlas alone", label, "", size) as axes:
+            for place, (group, own) in enumerate(members.items()):
+                heights = np.arange(len(names)) + 0.5 * ((place + 0.5) / len(members) - 0.5)
+                heights = np.broadcast_to(heights, values[own].shape)
+                axes.scatter(values[own], heights, s=10, alpha=0.7, label=group or None)
+            axes.set_yticks(range(len(names)), names)
+            axes.invert_yaxis()
+    return Section(
+        "Subjects",
+        "The volume index is a subject's aligned volume over the atlas's, the similarity index is "
+        "their Dice overlap, and the geodesic distance is in radians. A subject is flagged where a "
+        "measure lies over 3.5 robust standard deviations from the median of the atlas's cohort. "
+        "Flagged subjects stay in the result.",
+        figures,
+        sorted(indices, key=lambda row: -row["outlier_score"]),
+    )
+
+
+def departure_section(
+    surface: Surface, departures: Floats, indices: Rows, progress: Progress
+) -> Section:
+    """The spread of the (n_subjects, n_vertices) departures, and the most unusual subjects'."""
+    spread = np.sqrt(np.mean(departures**2, axis=0))
+    figures = [scalar_figure(surface, spread, "Root mean square", "mm", **_views(surface))]
+    order = np.argsort([-row["outlier_score"] for row in indices], kind="stable")
+    shown, limits = order[:_MOST_SUBJECTS_DRAWN], _even(departures)
+    for done, place in enumerate(shown):
+        progress(done / len(shown))
+        row = indices[place]
+        figure = scalar_figure(
+            surface, departures[place], row["id"], "mm", _DIVERGING, limits, **_views(surface)
+        )
+        figure.flag = row["flags"]
+        figures.append(figure)
+    return Section(
+        "Where subjects depart from the atlas",
+        f"The {len(shown)} most unusual of {len(indices)}. Red is where the subject's border lies "
+        f"outside the atlas's, and blue inside. {_seen(surface)}",
+        figures,
+    )
+
+
+def mode_section(shapes: Mapping[str, Surface], curves: Rows) -> Section:
+    """The shapes at the ends of the first modes, at one scale, and the model's quality."""
+    if not curves or not shapes:
+        return Section("Modes of variation", "The subjects' densities do not vary.")
+    frame = np.concatenate([own.points for own in shapes.values()])
+    drawing = _views(next(iter(shapes.values())))
+    figures = []
+    for caption, own in shapes.items():
+        colours = PALETTE[(own.arrays["structure"] - 1) % len(PALETTE)]
+        figures.append(picture(render(own, colours, frame=frame, **drawing), caption))
+    modes = [row["mode"] for row in curves]
+    with plot(figures, "Compactness", "Modes", "Variance explained (%)") as axes:
+        axes.plot(modes, [row["compactness_percent"] for row in curves], marker=".")
+        axes.locator_params("x", integer=True)
+    with plot(figures, "Errors of the model", "Modes", "Geodesic distance (radians)") as axes:
+        for name in ("generalisation", "specificity"):
+            axes.plot(modes, [row[name] for row in curves], marker=".", label=name.capitalize())
+        axes.locator_params("x", integer=True)
+    return Section(
+        "Modes of variation",
+        "Generalisation is the error in rebuilding a subject who was left out. Specificity is the "
+        "distance from a random shape of the model to the nearest subject. Lower is better.",
+        figures,
+    )
+
+
+def topology_section(rows: Rows) -> Section:
+    return Section(
+        "Topology",
+        "Pieces / handles / cavities, counted on the atlas's grid. Averaging may change them. "
+        "atlas_topology.nii.gz keeps each structure's template's, by changing the voxels counted "
+        "in the last column.",
+        table=rows,
+    )
+
+
+def mean_section(distance: Volume, density: Floats, labels: Volume, steps: Floats) -> Section:
+    """The mean's distance and density in the atlas's fullest slice, and its convergence."""
+    figures: list[Figure] = []
+    inside = labels.values > 0
+    areas = [inside.sum(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
+    axis = int(np.argmax([own.max() for own in areas]))
+    others = [other for other in range(3) if other != axis]
+    width, height = (np.array(inside.shape) * labels.spacing)[others]
+    outline = inside.take(areas[axis].argmax(), axis).T
+    for caption, values in (("Distance (mm)", distance.values), ("Square-root density", density)):
+        with plot(figures, caption, *(f"{'RAS'[other]} (mm)" for other in others)) as axes:
+            placing = {"origin": "lower", "extent": (0, width, 0, height)}
+            axes.figure.colorbar(axes.imshow(values.take(areas[axis].argmax(), axis).T, **placing))
+            axes.contour(outline, [0.5], colors="white", linewidths=0.8, **placing)
+    with plot(figures, "Convergence", "Iteration", "Step (radians)") as axes:
+        axes.semilogy(range(1, len(steps) + 1), np.maximum(steps, 1e-16), marker=".")
+        axes.locator_params("x", integer=True)
+    return Section("The mean", "The white line is the atlas's border.", figures)

@@ -1,0 +1,170 @@
+"""A cohort's complexes on their way from files to distance transforms on the atlas's grid."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from tempfile import TemporaryFile
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.complexes.grids import Grid, translation
+from brainshape.io.cohort import Cohort, safe_file_names
+from brainshape.io.surfaces import LPS_FLIP
+from brainshape.progress import Progress
+from brainshape.studies.complex_atlas import subjects
+from brainshape.studies.complex_atlas.result import ALIGNED, TRANSFORM
+from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
+from brainshape.studies.complex_atlas.subjects import Subject
+from brainshape.studies.run import Run
+
+_MOST_BYTES_IN_MEMORY = 2**30
+_PLANES = {
+    (0, 1, 2): "3D",
+    (1, 2): "2D and sagittal",
+    (0, 2): "2D and coronal",
+    (0, 1): "2D and axial",
+}
+
+
+class Complexes:
+    """The subjects who have not failed so far, of whom there must be at least `least`."""
+
+    def __init__(self, run: Run, table: Cohort, least: int) -> None:
+        self.run, self.table, self._least = run, table, least
+        self.stems = safe_file_names(row.id for row in table)
+        self._subjects = {
+            name: Subject(run.scratch / "subjects" / stem) for name, stem in self.stems.items()
+        }
+        self.names: list[str] = []  # of the structures
+        self.axes: list[int] = []  # the RAS axes along which the images extend
+        self.native: dict[str, Any] = {}  # what `subjects.extract` found
+        self.placed: dict[str, Any] = {}  # what `subjects.place` found
+        self._require()
+
+    @property
+    def subjects(self) -> dict[str, Subject]:
+        return {name: own for name, own in self._subjects.items() if name not in self.run.failed}
+
+    def map(
+        self,
+        stage: str,
+        function: Callable[..., Any],
+        arguments: Callable[[str], tuple[Any, ...]],
+        progress: Progress,
+    ) -> dict[str, Any]:
+        """Call ``function(subject, *arguments(id))`` for everyone."""
+        tasks = {name: (own, *arguments(name)) for name, own in self.subjects.items()}
+        found = self.run.map(stage, function, tasks, progress)
+        self._require()
+        return found
+
+    def fail(self, causes: Mapping[str, str]) -> None:
+        self.run.failed.update(causes)
+        self._require()
+
+    def read(
+        self,
+        structures: Sequence[str],
+        settings: ComplexComparisonSettings,
+        with_images: bool,
+        progress: Progress,
+        axes: Sequence[int] = (),
+    ) -> None:
+        """Read everyone. The cohort's structures are those that at least half of it has."""
+        rows = {row.id: row for row in self.table}
+        self.native = self.map(
+            "Reading",
+            subjects.extract,
+            lambda name: (rows[name], structures, settings, with_images),
+            progress,
+        )
+        found = self.native.values()
+        self.axes = list(axes or Counter(tuple(own["axes"]) for own in found).most_common()[0][0])
+        counts = Counter(structure for own in found for structure in own["volumes"])
+        fullest = sorted(found, key=lambda own: -len(own["volumes"]))
+        ordered = dict.fromkeys(structure for own in fullest for structure in own["volumes"])
+        needed = min(len(found) / 2, max(counts.values()))
+        self.names = [structure for structure in ordered if counts[structure] >= needed]
+        if rare := [structure for structure in ordered if structure not in self.names]:
+            self.run.notes.warn(
+                f"{self.table.path}: left out, as most subjects lack them: {', '.join(rare)}."
+            )
+        causes = {}
+        for name, own in self.native.items():
+            held, file = list(own["volumes"]), rows[name].file(subjects.LABELS)
+            if own["axes"] != self.axes:
+                causes[name] = (
+                    f"{file}: the image is {_PLANES[tuple(own['axes'])]}, and the atlas is "
+                    f"{_PLANES[tuple(self.axes)]}. Give images of one kind."
+                )
+            elif lacking := [structure for structure in self.names if structure not in held]:
+                causes[name] = (
+                    f"{file}: no voxel is labelled {lacking[0]}. Check the segmentation, or leave "
+                    "that structure out."
+                )
+            else:
+                order = tuple(map(held.index, self.names))
+                self._subjects[name] = replace(self._subjects[name], order=order)
+        self.fail(causes)
+
+    def unmoved(self, through: Floats) -> Floats:
+        """The transform that aligns nothing, for an atlas whose plane, if 2D, has this point."""
+        return translation(np.where(np.isin(range(3), self.axes), 0, -through))
+
+    def fail_distant(self, centre: Floats, radius: float) -> None:
+        """Without alignment, fail those who lie too far from a point to overlap a complex there."""
+        away = {
+            name: np.linalg.norm((own.fields().centre - centre)[self.axes])
+            for name, own in self.subjects.items()
+        }
+        self.fail(
+            {
+                name: f"its structures lie {distance:.0f} mm from the atlas's. Choose an "
+                "alignment other than none, or register the subjects first."
+                for name, distance in away.items()
+                if distance > 2 * radius
+            }
+        )
+
+    def place(
+        self, transforms: Mapping[str, Floats], grids: Sequence[Grid], progress: Progress
+    ) -> None:
+        """Write everyone's aligned labels and transform, and make their distance transforms."""
+
+        def arguments(name: str) -> tuple[Any, ...]:
+            output = self.run.path(ALIGNED.format(self.stems[name]))
+            return transforms[name], grids, self.names, output
+
+        self.placed = self.map("Distance transforms", subjects.place, arguments, progress)
+        for name in self.placed:
+            to_native = np.linalg.solve(self.native[name]["flattening"], transforms[name])
+            path = self.run.path(TRANSFORM.format(self.stems[name]))
+            path.write_text(_itk_transform(to_native), "ascii")
+
+    def distances(self, region: int) -> Floats:
+        """(n_subjects, n_voxels) signed distances of the whole complex (0), or of a structure."""
+        everyone = list(self.subjects.values())
+        shape = (len(everyone), everyone[0].distances(region).size)
+        if 4 * shape[0] * shape[1] <= _MOST_BYTES_IN_MEMORY:
+            stack = np.empty(shape, np.float32)
+        else:
+            with TemporaryFile(dir=self.run.scratch) as file:
+                stack = np.asarray(np.memmap(file, np.float32, "w+", shape=shape))
+        for row, subject in zip(stack, everyone, strict=True):
+            row[:] = subject.distances(region)
+        return stack
+
+    def _require(self) -> None:
+        self.run.require(self.subjects, self._least)
+
+
+def _itk_transform(matrix: Floats) -> str:
+    """The text of a .tfm file, which is in LPS, and takes the atlas's points to the subject's."""
+    linear, shift = matrix[:3, :3] * np.outer(LPS_FLIP, LPS_FLIP), matrix[:3, 3] * LPS_FLIP
+    return (
+        "#Insight Transform File V1.0\n#Transform 0\nTransform: AffineTransform_double_3_3\n"
+        f"Parameters: {' '.join(f'{value:.12g}' for value in (*linear.ravel(), *shift))}\n"
+        "FixedParameters: 0 0 0\n"
+    )

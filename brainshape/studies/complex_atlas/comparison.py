@@ -1,0 +1,92 @@
+"""Measuring new subjects against a saved shape-complex atlas."""
+
+from pathlib import Path
+
+import numpy as np
+
+from brainshape.complexes.grids import Grid, free_axes
+from brainshape.io.cohort import read_cohort
+from brainshape.io.reading import AnyPath
+from brainshape.io.results import RECORD
+from brainshape.jobs.job import Job
+from brainshape.notes import Notes
+from brainshape.progress import Progress
+from brainshape.studies.complex_atlas import findings
+from brainshape.studies.complex_atlas.cohort import Complexes
+from brainshape.studies.complex_atlas.groups import design_of
+from brainshape.studies.complex_atlas.groupwise import Transforms, fit_images, fit_labels
+from brainshape.studies.complex_atlas.result import (
+    MEAN_IMAGE,
+    MODEL,
+    TEMPLATE,
+    ComplexAtlasResult,
+    ComplexComparisonResult,
+)
+from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
+from brainshape.studies.complex_atlas.subjects import IMAGE, LABELS
+from brainshape.studies.run import Run
+
+
+def compare_with_complex_atlas(
+    atlas: AnyPath,
+    cohort: AnyPath,
+    output: AnyPath,
+    settings: ComplexComparisonSettings | None = None,
+    job: Job | None = None,
+) -> ComplexComparisonResult:
+    """Align a cohort to the atlas in the folder `atlas`, and measure it, into the folder `output`.
+
+    Outliers are judged against the subjects that the atlas was built from.
+    """
+    settings, notes = settings or ComplexComparisonSettings(), Notes()
+    folder = Path(atlas)
+    saved = ComplexAtlasResult(folder.parent if folder.name == RECORD else folder)
+    table, model = read_cohort(cohort, notes), saved.model
+    table.require(LABELS)
+    table.require_unique_ids()
+    with_images = saved.has(MEAN_IMAGE) and table.has(IMAGE)
+    if saved.has(MEAN_IMAGE) and not with_images:
+        notes.warn(
+            f"{table.path}: the atlas was aligned by images, and these subjects by their labels, "
+            f"which raises their similarity. Add the column {IMAGE} to treat them alike."
+        )
+    with Run(
+        ComplexComparisonResult.kind,
+        output,
+        settings,
+        job,
+        cohort=table,
+        columns=(LABELS, IMAGE),
+        inputs=(saved.file(RECORD), saved.file(MODEL), settings.label_table),
+        writes=findings.WRITES,
+        notes=notes,
+    ) as run:
+        subjects, part = Complexes(run, table, least=1), run.progress.part
+        design_of(subjects, settings)
+        axes = free_axes(model.grid.shape)
+        subjects.read(saved.structures, settings, with_images, part(0, 0.3), axes)
+        transforms = _align(subjects, saved, with_images, settings.seed, part(0.3, 0.5))
+        grids = [Grid.of(shape.field) for shape in (model.whole, *model.alone)]
+        subjects.place(transforms, grids, part(0.5, 0.7))
+        details, sections, summary = findings.write_findings(
+            subjects, model, settings, part(0.7, 1), (saved.indices, saved.structure_indices)
+        )
+        run.write_report("Comparison with a shape-complex atlas", f"Measured {summary}", sections)
+        folder = run.finish(**details, atlas_settings=saved.record["settings"], convergence={})
+    return ComplexComparisonResult(folder)
+
+
+def _align(
+    cohort: Complexes, saved: ComplexAtlasResult, with_images: bool, seed: int, progress: Progress
+) -> Transforms:
+    kind = saved.record["settings"]["align"]
+    if kind == "none":
+        points = saved.labels.to_ras(np.argwhere(saved.labels.values))
+        cohort.fail_distant(points.mean(axis=0), np.sqrt(points.var(axis=0).sum()))
+        return dict.fromkeys(cohort.subjects, cohort.unmoved(saved.model.grid.affine[:3, 3]))
+    first = progress.part(0, 0.3 if with_images else 1)
+    found = fit_labels(cohort, "Aligning", saved.file(TEMPLATE), kind, {}, first)
+    if not with_images:
+        return found
+    mean = saved.file(MEAN_IMAGE)
+    return fit_images(cohort, "Aligning images", mean, kind, found, seed, progress.part(0.3, 1))

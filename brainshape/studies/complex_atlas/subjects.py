@@ -1,0 +1,136 @@
+"""The work on one subject, which runs on a worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.complexes.alignment import Fields, fit
+from brainshape.complexes.distances import signed_distance, voxel_size
+from brainshape.complexes.grids import Grid, free_axes, moved, padded, resampled
+from brainshape.complexes.intensities import fit_image
+from brainshape.complexes.topology import topology
+from brainshape.errors import InputError
+from brainshape.geometry.volume import Volume
+from brainshape.io.cohort import Row
+from brainshape.io.volumes import write_volume
+from brainshape.notes import Notes
+from brainshape.studies.complex_atlas import reading
+from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
+from brainshape.studies.complex_atlas.storage import load_volumes, save_volumes
+
+LABELS, IMAGE = "labels", "image"  # the cohort's columns
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A subject's working files. `order` picks the cohort's structures out of the subject's."""
+
+    folder: Path
+    order: tuple[int, ...] = ()
+
+    def labels(self) -> Volume:
+        (labels,) = load_volumes(self.folder / "labels.npz")
+        numbers = np.zeros(256, np.uint8)
+        numbers[np.add(self.order, 1)] = np.arange(1, len(self.order) + 1)
+        return Volume(numbers[labels.values], labels.affine)
+
+    def fields(self) -> Fields:
+        fields = load_volumes(self.folder / "fields.npz")
+        return Fields([fields[place] for place in self.order])
+
+    def image(self) -> Volume:
+        return load_volumes(self.folder / "image.npz")[0]
+
+    def distances(self, region: int) -> Floats:
+        """The flattened signed distances of the aligned complex (0), or of a structure."""
+        return np.load(self.folder / f"distances-{region}.npy")
+
+
+def extract(
+    subject: Subject,
+    row: Row,
+    structures: Sequence[str],
+    settings: ComplexComparisonSettings,
+    with_image: bool,
+    *,
+    notes: Notes,
+) -> dict[str, Any]:
+    """Keep a subject's complex, and return its `volumes` by structure, `axes` and `flattening`."""
+    labels = reading.read_shapes(row.file(LABELS), settings, notes)
+    matrix, axes = reading.flattening(labels, labels.name)
+    labels = replace(labels, affine=reading.flattened_affine(labels, matrix, axes))
+    shapes, volumes = reading.complex_in(labels, structures, notes)
+    shapes = padded(shapes, 1, axes)
+    subject.folder.mkdir(parents=True, exist_ok=True)
+    save_volumes(subject.folder / "labels.npz", [shapes])
+    save_volumes(subject.folder / "fields.npz", Fields.of(shapes).structures)
+    if with_image:
+        image = reading.image_around(row.file(IMAGE), shapes, matrix, notes)
+        save_volumes(subject.folder / "image.npz", [image])
+    return {"volumes": volumes, "axes": axes, "flattening": matrix, "voxel": voxel_size(shapes)}
+
+
+def align_labels(
+    subject: Subject, template: Path, kind: str, start: Floats | None, *, notes: Notes
+) -> Floats:
+    """The transform from the template to the subject."""
+    return fit(subject.fields(), Fields(load_volumes(template)), kind, start)
+
+
+def align_image(
+    subject: Subject, mean: Path, kind: str, start: Floats, seed: int, *, notes: Notes
+) -> Floats:
+    """The transform from the mean image to the subject's."""
+    try:
+        return fit_image(subject.image(), load_volumes(mean)[0], kind, start, seed)
+    except RuntimeError:
+        raise InputError(
+            "its image could not be registered. Check that it covers the structures, or align "
+            "without images."
+        ) from None
+
+
+def place(
+    subject: Subject,
+    transform: Floats,
+    grids: Sequence[Grid],
+    names: Sequence[str],
+    output: Path,
+    *,
+    notes: Notes,
+) -> dict[str, Any]:
+    """Write the aligned labels, and keep the distances on each grid: the whole's, then each part's.
+
+    Returns the `volumes` and `topologies` in that order. They include what lies outside the grids.
+    """
+    native, lattice, axes = subject.labels(), grids[0].affine, free_axes(grids[0].shape)
+    points = moved(np.linalg.inv(transform), native.to_ras(np.argwhere(native.values)))
+    box = Grid.covering(points, lattice, axes, 2 * native.spacing[axes].max())
+    labels = resampled(native, box, transform)
+    masks = [labels.values > 0, *(labels.values == k + 1 for k in range(len(names)))]
+    for name, mask in zip(names, masks[1:], strict=True):
+        if not mask.any():
+            raise InputError(
+                f"{name} is smaller than a voxel of the atlas. Check the segmentation, or build "
+                "the atlas with a finer spacing."
+            )
+    for region, (mask, grid) in enumerate(zip(masks, grids, strict=True)):
+        np.save(subject.folder / f"distances-{region}.npy", _distances(box.volume(mask), grid))
+    write_volume(resampled(labels, grids[0]), output)
+    return {
+        "volumes": [np.count_nonzero(mask) * labels.voxel_volume for mask in masks],
+        "topologies": [topology(mask) for mask in masks],
+    }
+
+
+def _distances(mask: Volume, grid: Grid) -> Floats:
+    corners = np.array([(0, 0, 0), np.subtract(grid.shape, 1)])
+    points = np.r_[moved(grid.affine, corners), mask.to_ras(np.argwhere(mask.values))]
+    both = Grid.covering(points, grid.affine, free_axes(grid.shape), 0)
+    whole = resampled(Volume(mask.values.view(np.uint8), mask.affine), both)
+    found = signed_distance(whole)
+    return (found if both.shape == grid.shape else resampled(found, grid)).values.ravel()

@@ -1,0 +1,81 @@
+"""What the atlas takes from a template: its labels, and if wanted its topology."""
+
+from collections import Counter
+
+import numpy as np
+
+from brainshape.arrays import Ints, Mask
+from brainshape.complexes.grids import Grid
+from brainshape.complexes.topology import Topology, topology, with_topology
+from brainshape.errors import InputError
+from brainshape.geometry.volume import Volume
+from brainshape.io.volumes import read_volume
+from brainshape.studies.complex_atlas.cohort import Complexes
+from brainshape.studies.complex_atlas.groups import WHOLE
+from brainshape.studies.complex_atlas.result import ALIGNED, Rows
+
+
+def _aligned(cohort: Complexes, subject: str) -> Ints:
+    return read_volume(cohort.run.folder / ALIGNED.format(cohort.stems[subject])).values
+
+
+def label_template(cohort: Complexes, grid: Grid, reference: str) -> Volume:
+    """The reference's aligned labels, or else the commonest where half of the cohort has any."""
+    if reference in cohort.run.failed:
+        raise InputError(
+            f"The reference {reference} failed, so choose another. {cohort.run.failed[reference]}"
+        )
+    if reference:
+        return grid.volume(np.ascontiguousarray(_aligned(cohort, reference)))
+    counts = np.zeros((len(cohort.names), grid.size), np.uint16)
+    for subject in cohort.subjects:
+        labels = _aligned(cohort, subject).ravel()
+        voxels = np.flatnonzero(labels)
+        counts[labels[voxels] - 1, voxels] += 1
+    total = counts.sum(axis=0)
+    common = total >= min(len(cohort.subjects) / 2, total.max())
+    return grid.volume(((counts.argmax(axis=0) + 1) * common).astype(np.uint8))
+
+
+def keep_topology(cohort: Complexes, atlas: Volume, reference: str) -> tuple[Volume, Rows]:
+    """The atlas with the template's topology, and a row on the topology of each region.
+
+    Without a reference, a structure's template is a subject who has its commonest topology.
+    """
+    found = [
+        {name: Topology(*own["topologies"][region]) for name, own in cohort.placed.items()}
+        for region in range(len(cohort.names) + 1)
+    ]
+    counts = [Counter(own.values()) for own in found]
+    usual = [min(own, key=lambda kind: (-own[kind], sum(kind), kind)) for own in counts]
+    donors, templates = [""], list[Mask]()
+    for region in range(1, len(found)):
+        size = np.count_nonzero(atlas.values == region) * atlas.voxel_volume
+        misfits = {
+            name: abs(cohort.placed[name]["volumes"][region] - size)
+            for name, kind in found[region].items()
+            if kind == usual[region]
+        }
+        donors.append(reference or min(misfits, key=misfits.__getitem__))
+        templates.append(_aligned(cohort, donors[-1]) == region)
+    kept, rows = with_topology(atlas, templates), []
+    for region, (name, donor) in enumerate(zip([WHOLE, *cohort.names], donors, strict=True)):
+        before, after = ((own == region if region else own > 0) for own in (atlas.values, kept))
+        plain, mended = topology(before), topology(after)
+        if donor and mended != found[region][donor]:
+            cohort.run.notes.warn(
+                f"{name}: its neighbours left no room for the topology that it has in {donor}. "
+                "For an atlas that keeps every structure's, choose another reference."
+            )
+        rows.append(
+            {
+                "structure": name,
+                **{f"atlas_{count}": value for count, value in plain._asdict().items()},
+                "subjects": "; ".join(f"{kind} in {n}" for kind, n in counts[region].most_common()),
+                "subjects_like_atlas": counts[region][plain],
+                "template": donor,
+                "kept": str(mended),
+                "voxels_changed": int(np.count_nonzero(before != after)),
+            }
+        )
+    return Volume(kept, atlas.affine), rows
