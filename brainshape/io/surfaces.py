@@ -8,7 +8,7 @@ import numpy as np
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
-from brainshape.io import cortical_meshes, plain_meshes, ply, vtk_meshes
+from brainshape.io import brainsuite, cortical_meshes, plain_meshes, ply, vtk_meshes
 from brainshape.io.limits import MAX_BYTES, check_limit
 from brainshape.io.reading import AnyPath, existing_file, refusing_damage
 from brainshape.notes import Notes
@@ -23,7 +23,7 @@ _MARKED = {
 }
 _GIFTI = (".gii", ".gii.gz")
 LPS_FLIP = (-1.0, -1.0, 1.0)  # between RAS and LPS, either way
-SURFACE_SUFFIXES = (*_MARKED, *_GIFTI)
+SURFACE_SUFFIXES = (*_MARKED, *_GIFTI, ".dfs")
 
 
 def read_surface(path: AnyPath, notes: Notes | None = None, *, one_piece: bool = True) -> Surface:
@@ -38,6 +38,9 @@ def read_mesh(path: AnyPath, notes: Notes | None = None) -> Surface:
     if file.name.lower().endswith(_GIFTI):
         with refusing_damage(file, "a GIFTI surface"), np.errstate(all="ignore"):
             return cortical_meshes.read_gifti(file, notes)
+    if file.suffix.lower() == ".dfs":
+        with refusing_damage(file, "a BrainSuite surface"), np.errstate(all="ignore"):
+            return brainsuite.read_dfs(file)
     if file.suffix.lower() in _MARKED:
         kind, reader, _ = _MARKED[file.suffix.lower()]
         with refusing_damage(file, kind), np.errstate(all="ignore"):
@@ -52,7 +55,7 @@ def read_mesh(path: AnyPath, notes: Notes | None = None) -> Surface:
             return cortical_meshes.read_freesurfer(file, notes)
     raise InputError(
         f"{file}: this is not a known kind of surface. "
-        "Give a VTK, VTP, GIFTI, STL, PLY or OBJ file, or a FreeSurfer surface such as lh.white."
+        "Give a VTK, VTP, GIFTI, STL, PLY, OBJ or DFS file, or a FreeSurfer one such as lh.white."
     )
 
 

@@ -16,6 +16,7 @@ class GroupSettings(Settings):
     strata: tuple[str, ...] = setting(
         (), "Columns, such as site or sex, within whose values labels are permuted."
     )
+    covariate_table: str = setting("", "A second table with more columns, joined by id.")
     permutations: int = setting(
         1000, "Random relabellings; all are used if there are fewer.", low=19, high=1_000_000
     )
@@ -42,7 +43,6 @@ class DesignSettings(GroupSettings):
     categorical: tuple[str, ...] = setting(
         (), "Columns whose numbers are only names, such as a site's."
     )
-    covariate_table: str = setting("", "A second table with more columns, joined by id.")
 
     @property
     def asks_for_test(self) -> bool:

@@ -12,7 +12,7 @@ from brainshape.io.results import RECORD, SUBJECTS, read_record
 from brainshape.io.tables import Row as PlainRow
 from brainshape.io.tables import Table, column_key, read_table
 from brainshape.notes import Notes
-from brainshape.stats.settings import DesignSettings
+from brainshape.stats.settings import GroupSettings
 from brainshape.stats.variables import listed
 
 _KEYS = ("id", "participant_id", "subject_id", "subject")
@@ -56,7 +56,7 @@ def _overlays_beside(file: Path, measure: str, notes: Notes) -> Cohort | None:
     )
 
 
-def with_covariates(cohort: Cohort, settings: DesignSettings, notes: Notes) -> Cohort:
+def with_covariates(cohort: Cohort, settings: GroupSettings, notes: Notes) -> Cohort:
     """The cohort with the columns of `covariate_table`, which replace any of the same name.
 
     Ids match whatever their letter case, a leading sub- and leading zeros, if that is unambiguous.

@@ -1,0 +1,1 @@
+"""The cortex as a sheet: its curvature, its thickness and neighbourhoods along it."""

@@ -1,0 +1,56 @@
+"""The meshes that sheets are compared and shown on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from brainshape.geometry.cortex.coarse import CoarseMesh
+from brainshape.geometry.cortex.inflation import SIZE, inflate
+from brainshape.geometry.projection import unit
+from brainshape.geometry.surface import Surface
+
+_GAP = 0.08  # between hemispheres that are shown together, as a share of their size
+
+
+def icosphere(vertices: int) -> Surface:
+    """The unit sphere, from an icosahedron split until it has about this many vertices.
+
+    There are 42, 162, 642, 2,562, 10,242, 40,962 or 163,842.
+    """
+    golden = (1 + 5**0.5) / 2
+    flat = np.array([(0, a, b) for a in (-1, 1) for b in (-golden, golden)])
+    points = unit(np.concatenate([np.roll(flat, shift, axis=1) for shift in range(3)]))
+    faces = ConvexHull(points).simplices
+    sphere = Surface(
+        points, np.where(np.linalg.det(points[faces])[:, None] > 0, faces, faces[:, ::-1])
+    )
+    while 2 * len(sphere.points) < vertices:
+        (a, b, c), (bc, ca, ab) = sphere.faces.T, sphere.face_edges.T + len(sphere.points)
+        faces = np.hstack([(a, ab, ca), (b, bc, ab), (c, ca, bc), (ab, bc, ca)]).T
+        sphere = Surface(np.r_[sphere.points, unit(sphere.points[sphere.edges].sum(axis=1))], faces)
+    return sphere
+
+
+def joined(pieces: Sequence[Surface]) -> Surface:
+    """One mesh of several, in order, with the arrays that the first has."""
+    starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])
+    return Surface(
+        np.concatenate([piece.points for piece in pieces]),
+        np.concatenate([piece.faces + start for piece, start in zip(pieces, starts, strict=False)]),
+        {name: np.concatenate([own.arrays[name] for own in pieces]) for name in pieces[0].arrays},
+    )
+
+
+def inflated(surface: Surface) -> Surface:
+    """The surface with its folds opened, in its own place and at its own size."""
+    coarse = CoarseMesh.of(surface)
+    points = coarse.refined(inflate(coarse).points) * coarse.size / SIZE
+    return Surface(points + surface.centre, surface.faces)
+
+
+def stacked(left: Surface, right: Surface) -> Surface:
+    """Both hemispheres for one picture: the right is turned round and put below the left."""
+    turned = (right.points - right.centre) * [-1, -1, 1] + left.centre
+    drop = turned[:, 2].max() - left.points[:, 2].min() + _GAP * np.ptp(turned[:, 2])
+    return joined([left, right.with_points(turned - [0, 0, drop])])

@@ -1,0 +1,72 @@
+"""What the report on a histogram test adds to that of any vertex-wise test."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.geometry.surface import Surface
+from brainshape.report.figures import plot, scalar_figure
+from brainshape.report.page import Figure, Section
+from brainshape.stats.findings import Findings
+
+
+def descriptor_section(
+    findings: Findings,
+    units: Mapping[str, str],
+    groups: Sequence[str],
+    shown: Surface,
+    views: Sequence[str],
+) -> Section:
+    """The difference between the groups' means of each descriptor, whose `units` are by name."""
+    figures = []
+    for name, unit in units.items():
+        values = findings.surface.arrays[f"{name}_difference"]
+        reach = float(np.percentile(np.abs(values[np.isfinite(values)]), 99.5))
+        drawing = {"lines": findings.outline(shown), "size": 270, "views": views}
+        caption = name.replace("_", " ").capitalize()
+        figures.append(
+            scalar_figure(shown, values, caption, unit, "RdBu_r", (-reach, reach), **drawing)
+        )
+    return Section("What differs", f"The mean of {groups[1]} minus that of {groups[0]}.", figures)
+
+
+def peak_section(
+    findings: Findings,
+    units: Mapping[str, str],
+    groups: Sequence[str],
+    bins: Mapping[str, Sequence[Floats]],
+    histograms: Mapping[str, Floats],
+) -> Section:
+    """Both groups' mean histograms at the vertex where they differ most."""
+    arrays, figures = findings.surface.arrays, list[Figure]()
+    peak = int(np.nanargmax(arrays["score"]))
+    for name, unit in units.items():
+        label = name.replace("_", " ") + f" ({unit})" * bool(unit)
+        with plot(figures, "", label, "share of the neighbourhood", (3.3, 2.5)) as axes:
+            for group, shares in zip(groups, histograms[name][peak], strict=True):
+                axes.plot(bins[name][0], shares, "o-", label=group, markersize=3)
+    text = (
+        f"Each group's Frechet mean at vertex {peak}, where the family-wise p is "
+        f"{arrays['p_fwe'][peak]:.2g}. It was chosen for its difference, which it overstates."
+    )
+    return Section("Histograms at the peak", text, figures)
+
+
+def stability_section(findings: Findings, shown: Surface, views: Sequence[str]) -> Section:
+    """The spread of the uncorrected p-value over resampled cohorts."""
+    values, lines = findings.surface.arrays["p_sd"], findings.outline(shown)
+    figure = scalar_figure(
+        shown,
+        values,
+        "Standard deviation of p",
+        limits=(0, 0.35),
+        lines=lines,
+        size=270,
+        views=views,
+    )
+    text = (
+        "Over cohorts resampled within each group. It is near 0 where a finding does not hang on a "
+        "few subjects, and about 0.2 to 0.3 where there is no difference."
+    )
+    return Section("Stability", text, [figure])

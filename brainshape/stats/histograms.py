@@ -1,0 +1,30 @@
+"""Joint histograms whose bins share each value, so that a small shift makes a small change."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from brainshape.arrays import Floats
+
+
+def memberships(values: Floats, centres: Sequence[Floats]) -> Floats:
+    """(n, n_bins) shares of (n, d) values in the bins of a grid; the last axis runs fastest.
+
+    A value is split between the two nearest of its axis's rising `centres`, which keeps the mean.
+    One beyond them goes to the outermost.
+    """
+    joint = np.ones((len(values), 1), np.float32)
+    for column, own in zip(values.T, centres, strict=True):
+        bins = np.arange(len(own), dtype=np.float32)
+        places = np.interp(column, own, bins).astype(np.float32)
+        shares = np.maximum(1 - np.abs(places[:, None] - bins), 0)
+        joint = (joint[:, :, None] * shares[:, None]).reshape(len(values), -1)
+    return joint
+
+
+def marginal(histograms: Floats, counts: Sequence[int], axis: int) -> Floats:
+    """(..., counts[axis]): joint (..., n_bins) histograms summed over their other axes."""
+    grid = histograms.reshape(*histograms.shape[:-1], *counts)
+    return grid.sum(
+        axis=tuple(other - len(counts) for other in range(len(counts)) if other != axis)
+    )

@@ -1,0 +1,136 @@
+"""What is compared at each vertex: local histograms, or descriptors at several scales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from brainshape.arrays import Floats, Mask
+from brainshape.geometry.sheet.neighbourhoods import disc_integrals
+from brainshape.geometry.surface import Surface
+from brainshape.progress import SILENT, Progress
+from brainshape.signals.smoothing import Smoother
+from brainshape.stats.histograms import memberships
+from brainshape.stats.mahalanobis import hotelling, symmetric_mahalanobis
+from brainshape.studies.histogram.settings import DESCRIPTORS, FeatureSettings
+
+_TAILS = (0.02, 0.98)  # of the cortex's area, beyond the outermost bins' centres
+_SCALES = (1, 2, 4)  # widths of the pyramid's smoothing, in radii
+_LEAST_CURVEDNESS = 1e-4  # 1/mm
+
+
+def value_ranges(sheet: Surface) -> Floats:
+    """(3, 2): the lowest and highest of each descriptor, without its tails."""
+    cortex = np.isfinite(sheet.arrays["thickness"])
+    values = np.array([sheet.arrays[name][cortex] for name in DESCRIPTORS])
+    weights = sheet.vertex_areas[cortex]
+    return np.quantile(values, _TAILS, axis=1, weights=weights, method="inverted_cdf").T
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """A cohort's bins, and where each kind of feature lies in a vertex's row.
+
+    A row holds the joint histogram, each descriptor's own, and perhaps each one's pyramid.
+    """
+
+    settings: FeatureSettings
+    ranges: Floats  # (3, 2): the outermost centres
+    multiscale: bool = False
+
+    @classmethod
+    def pooled(
+        cls, settings: FeatureSettings, ranges: Sequence[Any], multiscale: bool
+    ) -> "Features":
+        """From everyone's `value_ranges`, whatever their group. Shape index spans -1 to 1."""
+        limits = np.median(np.array(ranges, float), axis=0)
+        limits[0], limits[1] = (-1, 1), np.maximum(limits[1], _LEAST_CURVEDNESS)
+        limits[1:, 1] = np.maximum(limits[1:, 1], 1.01 * limits[1:, 0] + 1e-6)
+        return cls(settings, limits, multiscale)
+
+    @property
+    def joint_counts(self) -> tuple[int, int, int]:
+        """The joint histogram's bins along each descriptor."""
+        return self.settings.shape_bins, self.settings.curvedness_bins, self.settings.thickness_bins
+
+    def centres(self, axis: int, count: int) -> Floats:
+        """Of a descriptor's bins: evenly spaced, but for curvedness on a logarithmic scale."""
+        return (np.geomspace if axis == 1 else np.linspace)(*self.ranges[axis], count)
+
+    @cached_property
+    def columns(self) -> dict[str, slice]:
+        """Of each histogram by its descriptor, and of each pyramid as "multiscale <descriptor>"."""
+        widths = {"joint": int(np.prod(self.joint_counts))}
+        widths |= dict.fromkeys(DESCRIPTORS, self.settings.marginal_bins)
+        widths |= {f"multiscale {name}": len(_SCALES) + 1 for name in DESCRIPTORS}
+        ends = np.cumsum(list(widths.values())).tolist()
+        found = {
+            name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)
+        }
+        return {**found, "multiscale joint": slice(found["thickness"].stop, ends[-1])}
+
+    def of(
+        self, sheet: Surface, carry: sparse.csr_array | None = None, progress: Progress = SILENT
+    ) -> Floats:
+        """(n_common, width) in half precision; NaN where no cortex is within reach.
+
+        They are measured on the sheet, and interpolated by (n_common, n_vertices) `carry`.
+        """
+        values = np.column_stack([sheet.arrays[name] for name in DESCRIPTORS])
+        cortex = np.isfinite(values).all(axis=1)
+        scaled = np.nan_to_num(values)
+        scaled[:, 1] = np.log(np.maximum(scaled[:, 1], _LEAST_CURVEDNESS))
+
+        def shares(counts: dict[int, int]) -> Floats:
+            centres = [self.centres(axis, count) for axis, count in counts.items()]
+            scales = [
+                np.log(c) if axis == 1 else c for axis, c in zip(counts, centres, strict=True)
+            ]
+            return memberships(scaled[:, list(counts)], scales)
+
+        marginals = [{axis: self.settings.marginal_bins} for axis in range(3)]
+        bins = np.hstack([shares(own) for own in (dict(enumerate(self.joint_counts)), *marginals)])
+        bins[~cortex] = 0
+        used = np.arange(len(values)) if carry is None else np.unique(carry.indices)
+        rows = disc_integrals(sheet, bins, self.settings.radius, used, progress)
+        rows = rows if carry is None else carry[:, used].astype(np.float32) @ rows
+        areas = rows[:, self.columns["joint"]].sum(axis=1, keepdims=True)
+        rows /= np.where(areas > 0, areas, np.nan)
+        if self.multiscale:
+            rows = np.c_[rows, carried(self._pyramids(sheet, values), carry)]
+        return rows.astype(np.float16)
+
+    def _pyramids(self, sheet: Surface, values: Floats) -> Floats:
+        """Laplacian pyramids: what each smoothing takes away, and then what is left."""
+        widths = [scale * self.settings.radius for scale in _SCALES]
+        levels = np.dstack([values, *(Smoother(sheet, width)(values) for width in widths)])
+        return -np.diff(levels, append=0).reshape(len(values), -1)
+
+    def statistic(
+        self,
+        rows: Floats,
+        method: str,
+        descriptor: str,
+        members: Mask,
+        weights: Floats | None = None,
+    ) -> Floats:
+        """(count, n_vertices), from finite (n_vertices, n_subjects, width) rows."""
+        name = f"multiscale {descriptor}" if method == "multiscale" else descriptor
+        samples, shrinkage = rows[:, :, self.columns[name]].astype(float), self.settings.shrinkage
+        if method == "riemannian":
+            return symmetric_mahalanobis(np.sqrt(samples), members, shrinkage, weights)
+        if method == "multiscale":  # Its features have different units.
+            samples /= np.maximum(samples.std(axis=1, keepdims=True), 1e-6)
+        return hotelling(samples, members, shrinkage, weights)
+
+
+def carried(values: Floats, carry: sparse.csr_array | None) -> Floats:
+    """(n_common, k) values interpolated from those that are finite; NaN where those are fewest."""
+    if carry is None:
+        return values
+    known = np.isfinite(values)
+    cover = carry @ known.astype(float)
+    return (carry @ np.where(known, values, 0)) / np.where(cover >= 0.5, cover, np.nan)

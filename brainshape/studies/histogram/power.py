@@ -1,0 +1,161 @@
+"""Power analysis: how much of a simulated region each method finds, and what else."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.io.reading import AnyPath
+from brainshape.io.results import Result
+from brainshape.io.tables import write_table
+from brainshape.jobs.job import Job
+from brainshape.notes import Notes
+from brainshape.report.figures import label_figure
+from brainshape.report.page import Section
+from brainshape.settings import setting
+from brainshape.stats.permutations import Tally, draw_permutations, on_common_scale
+from brainshape.studies.histogram.features import Features, value_ranges
+from brainshape.studies.histogram.settings import DESCRIPTORS, FeatureSettings, SheetSettings
+from brainshape.studies.histogram.sheets import described
+from brainshape.studies.histogram.simulation import Anatomy, SimulationSettings, Simulator
+from brainshape.studies.run import Run
+from brainshape.studies.statistics.analysis import map_all
+
+POWER, SIMULATED = "power.csv", "cohort"
+METHODS = (
+    *(("riemannian", descriptor) for descriptor in ("joint", *DESCRIPTORS)),
+    ("euclidean", "joint"),
+    *(("multiscale", descriptor) for descriptor in ("joint", *DESCRIPTORS)),
+)
+FAR = 10.0  # mm beyond the region, where neither its neighbourhoods nor its taper reach
+
+_BLOCK = 128  # vertices at a time
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerSettings(FeatureSettings, SimulationSettings):
+    """The simulated cohorts, and how they are tested."""
+
+    extent: float = setting(
+        60.0,
+        "Keep only what is this near the region's centre; 0 for all.",
+        unit="mm",
+        low=0,
+        high=500,
+    )
+    repeats: int = setting(5, "Cohorts to simulate.", low=1, high=10_000)
+    permutations: int = setting(199, "Random relabellings of each.", low=19, high=100_000)
+    alpha: float = setting(0.05, "The family-wise level.", low=1e-6, high=0.5)
+    keep_cohort: bool = setting(False, "Also write the first cohort's meshes and table.")
+
+
+class PowerResult(Result):
+    """Each method's mean outcome over the simulated cohorts."""
+
+    kind = "histogram-power"
+
+    @property
+    def table(self) -> list[dict[str, Any]]:
+        """The rows of power.csv."""
+        return self.record["power"]
+
+
+def histogram_power(
+    anatomy: AnyPath, output: AnyPath, settings: PowerSettings | None = None, job: Job | None = None
+) -> PowerResult:
+    """Simulate cohorts from one real subject's folder, and test each by every method."""
+    settings = settings or PowerSettings()
+    writes = (POWER, SIMULATED)
+    with Run(PowerResult.kind, output, settings, job, inputs=(anatomy,), writes=writes) as run:
+        run.progress(0, "Reading the anatomy")
+        real = Anatomy.read(Path(anatomy), settings.hemi, run.notes)
+        simulator = Simulator(real, settings)
+        tasks = {f"cohort {n + 1}": (real, settings, n) for n in range(settings.repeats)}
+        outcomes = map_all(run, "Simulating", _trial, tasks, run.progress.part(0.02, 0.95))
+        table = summed_up(outcomes)
+        write_table(run.path(POWER), table)
+        if settings.keep_cohort:
+            simulator.write(run.path(SIMULATED), run.progress.part(0.95, 1))
+        region = label_figure(
+            simulator.template, 1 * simulator.region, {1: "region"}, "The anatomy"
+        )
+        text = (
+            "Power is the share of cohorts in which any of the region was found. Sensitivity is "
+            "the share of the region's area that was found, and false positives that of the rest. "
+            f"Far ones lie over {FAR:g} mm from the region."
+        )
+        run.write_report(
+            "Power of the histogram tests (simulated)",
+            f"{settings.repeats} simulated cohorts of {settings.patients} patients and "
+            f"{settings.controls} controls, at a family-wise level of {settings.alpha:g} over "
+            f"{len(simulator.region):,} vertices.",
+            [Section("Methods", text, table=table), Section("Region", figures=[region])],
+        )
+        folder = run.finish(power=table, convergence={})
+    return PowerResult(folder)
+
+
+def family_wise_p(
+    simulator: Simulator,
+    settings: PowerSettings,
+    cohort: int,
+    methods: Sequence[tuple[str, str]] = METHODS,
+) -> Iterator[Floats]:
+    """Each method's (n_common,) corrected p-values in one simulated cohort; NaN where untested."""
+    scale, sheets = SheetSettings().curvature_scale, []
+    for number in range(len(simulator.is_patient)):
+        mid = simulator.subject(number, cohort)
+        sheets.append(described(mid, mid.arrays["thickness"], mid.arrays["thickness"] > 0, scale))
+    multiscale = any(method == "multiscale" for method, _ in methods)
+    features = Features.pooled(settings, [value_ranges(own) for own in sheets], multiscale)
+    rows = np.stack([features.of(sheets.pop(0)) for _ in range(len(sheets))], axis=1)
+    tested = np.flatnonzero(np.isfinite(rows).all(axis=(1, 2)))
+    permutations = draw_permutations(simulator.is_patient, settings.permutations, cohort)
+    members = permutations.of(simulator.is_patient)
+    for method in methods:
+        blocks = np.array_split(tested, -(-len(tested) // _BLOCK))
+        statistics = (features.statistic(rows[block], *method, members) for block in blocks)
+        p = np.full(len(rows), np.nan)
+        p[tested] = Tally.across_vertices([Tally.of(on_common_scale(s)) for s in statistics]).p_fwe
+        yield p
+
+
+def scores(simulator: Simulator, p: Floats, alpha: float) -> dict[str, float]:
+    """How well the vertices with a p-value up to `alpha` match the region, by area."""
+    areas = simulator.template.vertex_areas * ~np.isnan(p)
+    found, region = p <= alpha, simulator.region
+
+    def percent(among: Any) -> float:
+        return float(100 * (areas @ (found & among)) / max(areas @ among, 1e-300))
+
+    return {
+        "power": float((found & region).any()),
+        "dice": float(2 * (areas @ (found & region)) / max(areas @ found + areas @ region, 1e-300)),
+        "sensitivity_percent": percent(region),
+        "false_positive_percent": percent(~region),
+        "far_false_positive_percent": percent(simulator.beyond > FAR),
+    }
+
+
+def summed_up(outcomes: Sequence[Sequence[dict[str, float]]]) -> list[dict[str, Any]]:
+    """A row of means for each of `METHODS`, from each cohort's `scores`."""
+    return [
+        {
+            "method": method,
+            "descriptor": descriptor,
+            **{name: float(np.mean([each[name] for each in own])) for name in own[0]},
+        }
+        for (method, descriptor), own in zip(METHODS, zip(*outcomes, strict=True), strict=True)
+    ]
+
+
+def _trial(
+    anatomy: Anatomy, settings: PowerSettings, cohort: int, notes: Notes
+) -> list[dict[str, float]]:
+    simulator = Simulator(anatomy, settings)
+    return [
+        scores(simulator, p, settings.alpha) for p in family_wise_p(simulator, settings, cohort)
+    ]

@@ -1,0 +1,91 @@
+"""The work on one subject: measuring their sheets, and then their histograms."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from brainshape.errors import InputError
+from brainshape.geometry.sheet.meshes import joined
+from brainshape.geometry.spheres import is_sphere, sphere_map
+from brainshape.geometry.surface import Surface
+from brainshape.io.cohort import Row
+from brainshape.io.results import read_arrays, write_arrays
+from brainshape.io.surfaces import read_mesh, write_surface
+from brainshape.notes import Notes
+from brainshape.studies.histogram.features import Features, carried, value_ranges
+from brainshape.studies.histogram.files import row_files
+from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
+from brainshape.studies.histogram.sheets import read_sheet
+
+_CARRY = ("data", "indices", "indptr")
+
+
+def mesh_name(surface: Surface) -> str:
+    """The same for meshes that differ only in their positions, or in their triangles' order."""
+    digest = hashlib.sha256(surface.edges.astype("<i8").tobytes()).hexdigest()[:8]
+    return f"{len(surface.points):,} vertices, mesh {digest}"
+
+
+def measure(
+    row: Row,
+    spheres: Mapping[str, Surface | None],
+    settings: HistogramSettings,
+    scratch: Path,
+    output: Path,
+    notes: Notes,
+) -> dict[str, Any]:
+    """Keep each hemisphere's sheet under the name `scratch`, and write them on the common mesh.
+
+    `spheres` has the common vertices by hemisphere, or None if subjects share a mesh already.
+    """
+    common, found = [], []
+    for hemi, sphere in spheres.items():
+        files = row_files(row, hemi)
+        needed = settings.descriptor in ("joint", "thickness")
+        sheet = read_sheet(files, settings, notes, needs_thickness=needed)
+        own, mesh, carry = sheet.surface, sheet.stored, None
+        if sphere and "sphere" in files:
+            registered = read_mesh(files["sphere"], notes).points
+            if len(registered) != len(own.points) or not is_sphere(registered):
+                raise InputError(
+                    f"{files['sphere']}: this is not a sphere with the hemisphere's "
+                    f"{len(own.points):,} vertices. Register the subject again."
+                )
+            mesh, carry = sphere, sphere_map(sphere.points, Surface(registered, mesh.faces)).matrix
+        stored = {"points": own.points, "faces": own.faces.astype(np.int32), **own.arrays}
+        stored |= {} if carry is None else {name: getattr(carry, name) for name in _CARRY}
+        write_arrays(Path(f"{scratch}.{hemi}.npz"), stored)
+        arrays = {name: carried(own.arrays[name], carry).astype(np.float32) for name in DESCRIPTORS}
+        common.append(Surface(carried(own.points, carry), mesh.faces, arrays))
+        cortex = np.isfinite(own.arrays["thickness"])
+        found.append(
+            {
+                "mesh": mesh_name(mesh),
+                "vertices": len(mesh.points),
+                "source": sheet.source,
+                "ranges": value_ranges(own),
+                "neighbours": np.pi * settings.radius**2 / np.mean(own.vertex_areas[cortex]),
+            }
+        )
+    write_surface(joined(common), output)
+    return {name: [own[name] for own in found] for name in found[0]}
+
+
+def describe(scratch: Path, hemispheres: Sequence[str], features: Features, notes: Notes) -> None:
+    """Write the features of what `measure` kept, with a row for each common vertex."""
+    rows = []
+    for hemi in hemispheres:
+        stored = read_arrays(Path(f"{scratch}.{hemi}.npz"))
+        arrays = {name: stored[name] for name in DESCRIPTORS}
+        sheet, carry = Surface(stored["points"], stored["faces"], arrays), None
+        if "indptr" in stored:
+            shape = (len(stored["indptr"]) - 1, len(sheet.points))
+            carry = sparse.csr_array(tuple(stored[name] for name in _CARRY), shape)
+        rows.append(features.of(sheet, carry))
+    every = np.concatenate(rows)
+    np.save(f"{scratch}.npy", every)
+    np.save(f"{scratch}.known.npy", np.isfinite(every).all(axis=1))
