@@ -64,7 +64,7 @@ def published():
         seven, three = (zones_at(f"labels-{count}.nii.gz", points) for count in (7, 3))
         rows.append(
             [
-                side,
+                case,
                 f"{np.mean(ours > 0):.0%}",
                 agreement(ours, seven),
                 agreement(BROAD[ours], three),
