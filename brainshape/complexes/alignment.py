@@ -133,7 +133,7 @@ def _poses(subject: Fields, template: Fields, kind: str) -> list[Floats]:
     if len(template.structures) >= len(axes):
         turns.append(best_rotation(subject.offsets[:, axes].T @ template.offsets[:, axes], 1))
     size = np.sqrt(np.trace(subject.covariance) / np.trace(template.covariance))
-    poses = []
+    poses: list[Floats] = []
     for turn in turns:
         linear = np.eye(4)
         linear[np.ix_(axes, axes)] = turn * (1 if kind == "rigid" else size)

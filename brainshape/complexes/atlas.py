@@ -1,18 +1,19 @@
 """A shape-complex atlas: what is needed to reshape it, and to measure a subject against it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from brainshape.arrays import Floats
-from brainshape.complexes.distances import level_enclosing, voxel_size
+from brainshape.complexes.distances import blurred, level_enclosing, voxel_size
 from brainshape.complexes.grids import Grid
 from brainshape.complexes.mean import MeanSettings, MeanShape, mean_shape
 from brainshape.complexes.modes import Modes
 from brainshape.geometry.volume import Volume
 from brainshape.progress import SILENT, Progress
 
+_MOST_SHIFT = 2.0  # voxels, of one structure's level
 _RUNGS = 7
 _LOWEST, _HIGHEST = 0.25, 8.0  # hbar, in voxels
 
@@ -25,25 +26,11 @@ class Ladder:
     fields: Floats  # (n, n_voxels)
 
     @classmethod
-    def of(
-        cls,
-        distances: Floats,
-        built: MeanShape,
-        settings: MeanSettings,
-        progress: Progress = SILENT,
-    ) -> "Ladder":
-        """From the subjects' (n, n_voxels) signed distances. The `built` shape is one rung."""
-        voxel = voxel_size(built.field)
+    def of(cls, field_at: Callable[[float], Volume], hbar: float, voxel: float) -> "Ladder":
+        """For voxels of this size. `hbar` is one rung."""
         hbars = np.geomspace(_LOWEST * voxel, _HIGHEST * voxel, _RUNGS).round(3).clip(0.001, 100)
-        hbars = np.unique([settings.hbar, *hbars[np.abs(np.log(hbars / settings.hbar)) > 0.15]])
-        fields = []
-        for done, hbar in enumerate(hbars):
-            own, shape = replace(settings, hbar=hbar), built
-            if hbar != settings.hbar:
-                densities = own.densities(distances, progress.part(done / len(hbars), 1))
-                shape, _ = mean_shape(densities, Grid.of(built.field), own)
-            fields.append(shape.field.values.ravel())
-        return cls(hbars, np.array(fields))
+        hbars = np.unique([hbar, *hbars[np.abs(np.log(hbars / hbar)) > 0.15]])
+        return cls(hbars, np.array([field_at(own).values.ravel() for own in hbars.tolist()]))
 
     def at(self, hbar: float) -> Floats:
         """(n_voxels,), interpolated in log hbar."""
@@ -87,6 +74,38 @@ class Atlas:
             if score:
                 values = values + np.float32(score) * mode
         return self.grid.volume(values)
+
+
+def levelled(
+    field: Volume, settings: MeanSettings, territories: Volume, alone: Sequence[MeanShape]
+) -> Volume:
+    """The field with a level of its own for each structure, so that each has about its volume.
+
+    With one level for all, averaging would wear away the thin structures and pad the thick.
+    """
+    if settings.level != "volume" or len(alone) == 1:
+        return field
+    levels, most = np.zeros(len(alone) + 1, np.float32), _MOST_SHIFT * voxel_size(field)
+    near = field.values < 2 * most
+    values, numbers = field.values[near], territories.values[near]
+    for number, shape in enumerate(alone, 1):
+        if len(own := values[numbers == number]) > 1:
+            levels[number] = level_enclosing(Volume(own, field.affine), shape.volume)
+    shifted = field.values - blurred(levels.clip(-most, most)[territories.values])
+    total = np.count_nonzero(field.values < 0) * field.voxel_volume
+    return Volume(shifted - level_enclosing(Volume(shifted, field.affine), total), field.affine)
+
+
+def field_of(
+    distances: Floats,
+    settings: MeanSettings,
+    territories: Volume,
+    alone: Sequence[MeanShape],
+    progress: Progress = SILENT,
+) -> Volume:
+    """An atlas's field under other settings, from its subjects' signed distances."""
+    shape, _ = mean_shape(settings.densities(distances, progress), Grid.of(territories), settings)
+    return levelled(shape.field, settings, territories, alone)
 
 
 def indices(subject: float, atlas: float, shared: float) -> dict[str, float]:

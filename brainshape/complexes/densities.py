@@ -50,6 +50,16 @@ class Densities:
         weights = (coefficients / self._lengths).astype(np.float32)
         return np.hstack([weights @ _decay(heights, self.hbar) for _, heights in self._blocks()])
 
+    def contrasted(self, weights: Floats) -> Floats:
+        """(k, n_voxels) sums of the signed distances with (k, n) weights, in mm.
+
+        Distances are cut off at the shapes' greatest depth, or a piece that some subjects lack
+        would count for as much as its distance from the next.
+        """
+        depth, weights = -self.distances.min(), weights.astype(np.float32)
+        parts = [weights @ np.minimum(self.distances[:, some], depth) for some in self._voxels()]
+        return np.hstack(parts)
+
     def distance_of(self, coefficients: Floats) -> Floats:
         """(n_voxels,): S = hbar log(alpha / psi) for a sum psi with (n,) positive coefficients.
 
@@ -77,15 +87,18 @@ class Densities:
     def _lengths(self) -> Floats:
         return np.sqrt(np.diag(self._products))
 
-    def _blocks(self) -> Iterator[tuple[slice, Floats]]:
-        """Some voxels, and a new array of each subject's distances above their least."""
+    def _voxels(self) -> Iterator[slice]:
         count, size = self.distances.shape
         step = max(_BLOCK_VALUES // count, _LEAST_BLOCK)
         for start in range(0, size, step):
             self._progress(0)
-            block = self.distances[:, start : start + step]
-            heights = (block if self.signed else np.abs(block)) - self._least[:, None]
-            yield slice(start, start + step), heights
+            yield slice(start, start + step)
+
+    def _blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """Some voxels, and a new array of each subject's distances above their least."""
+        for voxels in self._voxels():
+            block = self.distances[:, voxels]
+            yield voxels, (block if self.signed else np.abs(block)) - self._least[:, None]
 
 
 def _decay(heights: Floats, hbar: float) -> Floats:

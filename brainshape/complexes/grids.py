@@ -24,7 +24,7 @@ def free_axes(shape: Sequence[int]) -> list[int]:
     return [axis for axis, size in enumerate(shape[:3]) if size > 1]
 
 
-def moved(matrix: Floats, points: Floats) -> Floats:
+def moved(matrix: Floats, points: Values) -> Floats:
     """(n, 3) points under a (4, 4) matrix."""
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 

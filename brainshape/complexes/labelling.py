@@ -3,12 +3,15 @@
 import numpy as np
 from scipy import ndimage
 
+from brainshape.arrays import Floats, Ints
 from brainshape.complexes.distances import signed_distance, voxel_size
 from brainshape.complexes.grids import free_axes, itk_image
+from brainshape.geometry import lattice
 from brainshape.geometry.volume import Volume
 
 _WARP_VOXELS = 100_000  # a larger grid is warped at a coarser one
 _ITERATIONS = 20
+_SPECK = 0.01  # of a structure's largest piece
 _BAND = 4.0  # voxels of the warp's grid
 
 
@@ -37,11 +40,29 @@ def territories(template: Volume, atlas: Volume) -> Volume:
     demons.SetStandardDeviations(1.5)
     warp = SimpleITK.DisplacementFieldTransform(demons.Execute(fixed, moving))
 
-    nearest = ndimage.distance_transform_edt(
-        template.values == 0, spacing, return_distances=False, return_indices=True
-    )
-    filled = itk_image(template.values[tuple(nearest)], spacing)
     carried = SimpleITK.Resample(
-        filled, warp, SimpleITK.sitkNearestNeighbor, useNearestNeighborExtrapolator=True
+        itk_image(_filled(template.values, spacing), spacing),
+        warp,
+        SimpleITK.sitkNearestNeighbor,
+        useNearestNeighborExtrapolator=True,
     )
-    return Volume(SimpleITK.GetArrayFromImage(carried).reshape(shape), atlas.affine)
+    labels = SimpleITK.GetArrayFromImage(carried).reshape(shape) * atlas.values
+    return Volume(_filled(_without_specks(labels), spacing), atlas.affine)
+
+
+def _filled(labels: Ints, spacing: Floats) -> Ints:
+    """Each unlabelled voxel takes the nearest label."""
+    nearest = ndimage.distance_transform_edt(
+        labels == 0, spacing, return_distances=False, return_indices=True
+    )
+    return labels[tuple(nearest)]
+
+
+def _without_specks(labels: Ints) -> Ints:
+    """The warp may strand a few voxels of one structure in its neighbour."""
+    for number, box in enumerate(ndimage.find_objects(labels), 1):
+        if box:
+            pieces, _ = lattice.pieces(labels[box] == number)
+            sizes = np.bincount(pieces.ravel())
+            labels[box][(pieces > 0) & (sizes[pieces] < _SPECK * sizes[1:].max())] = 0
+    return labels

@@ -2,8 +2,7 @@
 
 A geodesic soon leaves the positive densities, where no shape answers to it. So a mode is shown by
 the same contrast between subjects, taken of their signed distances. To first order that is the
-geodesic, it is defined however far one goes, and at t standard deviations no distance changes by
-more than t times its own standard deviation in the cohort.
+geodesic, and it is defined however far one goes.
 """
 
 from dataclasses import dataclass
@@ -12,6 +11,8 @@ import numpy as np
 
 from brainshape.arrays import Floats
 from brainshape.complexes.densities import Densities
+from brainshape.complexes.distances import blurred
+from brainshape.complexes.grids import Grid
 from brainshape.geometry import hypersphere
 from brainshape.progress import SILENT, Progress
 
@@ -47,7 +48,7 @@ def tangent_coordinates(gram: Floats, cosines: Floats) -> Floats:
     return coordinates * np.sign(coordinates[farthest, np.arange(coordinates.shape[1])])
 
 
-def principal_modes(densities: Densities, centre: Floats, count: int) -> Modes:
+def principal_modes(densities: Densities, grid: Grid, centre: Floats, count: int) -> Modes:
     """Up to `count` modes about the combination of the densities with coefficients `centre`."""
     cosines, freedom = densities.gram @ centre, len(centre) - 1
     coordinates = tangent_coordinates(densities.gram, cosines)[:, : min(count, freedom)]
@@ -56,7 +57,10 @@ def principal_modes(densities: Densities, centre: Floats, count: int) -> Modes:
     directions = densities.combined(of_logs - np.outer(of_logs @ cosines, centre))
     deviations = np.sqrt(squares / freedom)
     contrasts = (coordinates - coordinates.mean(axis=0)) / deviations / freedom
-    return Modes(deviations, directions, contrasts.T.astype(np.float32) @ densities.distances)
+    fields = densities.contrasted(contrasts.T)
+    for field in fields:  # Extrapolation would magnify the voxels' steps.
+        field[:] = blurred(field.reshape(grid.shape)).ravel()
+    return Modes(deviations, directions, fields)
 
 
 def quality_curves(

@@ -36,39 +36,36 @@ def topology(mask: Mask) -> Topology:
 def with_topology(atlas: Volume, templates: Sequence[Mask]) -> Ints:
     """Labels as near to the atlas's as can be, where structure k has the topology of template k.
 
-    Each template grows and shrinks by voxels that change no topology. What it cannot give up stays
-    as a thread or a membrane, which its neighbours then give way to in the same manner.
+    The templates first give way to each other, and then grow and shrink towards the atlas, always
+    by voxels that change no topology. What cannot go stays as a thread or a membrane. The
+    topologies are certain if the templates do not overlap.
     """
-    structures = [
-        _towards(template, Volume(atlas.values == number, atlas.affine))
-        for number, template in enumerate(templates, 1)
-    ]
-    claims = np.sum(structures, axis=0, dtype=np.int16)
-    labels = np.zeros_like(atlas.values)
-    for number, own in enumerate(structures, 1):
-        if (shared := own & (claims > 1)).any():
-            kept = lattice.shrink(np.pad(own, 1), np.pad(shared, 1))[1:-1, 1:-1, 1:-1]
-            claims -= own & ~kept
-            own = kept
-        labels[own] = number
-    return labels
-
-
-def _towards(template: Mask, target: Volume) -> Mask:
-    if not target.values.any():
-        return template
-    box = _box(template | target.values, 1)
-    distance = signed_distance(Volume(np.array(target.values[box]), target.affine)).values
-    rank = np.pad(distance * _RANKS / voxel_size(target), 1)
-    region, wanted = np.pad(template[box], 1), np.pad(target.values[box], 1)
-    while True:
-        changed = lattice.shrink(lattice.grow(region, wanted, -rank), ~wanted, rank)
-        if np.array_equal(changed, region):
-            break
-        region = changed
-    found = np.zeros_like(template)
-    found[box] = region[1:-1, 1:-1, 1:-1]
-    return found
+    padding = Volume(np.pad(atlas.values, 1), atlas.affine)
+    labels, claims = np.zeros_like(padding.values), np.pad(np.sum(templates, axis=0), 1)
+    work = []
+    for number, template in enumerate(templates, 1):
+        whole, wanted = np.pad(template, 1), padding.values == number
+        box = _box(whole | wanted, 1)
+        rank = np.zeros(whole[box].shape)
+        if wanted.any():
+            distance = signed_distance(Volume(np.array(wanted[box]), atlas.affine)).values
+            rank += distance * _RANKS / voxel_size(atlas)
+        shared = claims[box] > 1
+        region = lattice.shrink(whole[box], shared)
+        if (region & shared).any():  # Another runs through it: regrow round that from a skeleton.
+            region = lattice.shrink(region, region, np.where(shared, rank.max() + 1, rank))
+        claims[box] -= whole[box] & ~region
+        labels[box][region] = number
+        work.append((number, labels[box], wanted[box], rank))
+    moving = True
+    while moving:
+        moving = False
+        for number, own, wanted, rank in work:
+            before = own == number
+            after = lattice.shrink(lattice.grow(before, wanted & (own == 0), -rank), ~wanted, rank)
+            own[before], own[after] = 0, number
+            moving |= not np.array_equal(before, after)
+    return labels[1:-1, 1:-1, 1:-1]
 
 
 def _box(mask: Mask, room: int = 0) -> tuple[slice, ...]:

@@ -15,16 +15,18 @@ from brainshape.report.render import facing_views, render
 
 Rows = Sequence[Mapping[str, Any]]
 
-_MOST_SUBJECTS_DRAWN = 12
+_MOST_SUBJECTS_DRAWN = 7
 _DIVERGING = "RdBu_r"
 
 
 def _views(surface: Surface) -> dict[str, Any]:
-    return {"views": facing_views(surface), "size": 280}
+    """A 2D shape is a slab 1 mm thick, whose back shows nothing new."""
+    flat = np.isclose(np.ptp(surface.points, axis=0), 1).any()
+    return {"views": facing_views(surface)[: 1 if flat else 2], "size": 280}
 
 
 def _seen(surface: Surface) -> str:
-    return f"Seen from {' and from '.join(facing_views(surface))}."
+    return f"Seen from {' and from '.join(_views(surface)['views'])}."
 
 
 def _even(values: Floats) -> tuple[float, float]:
@@ -35,7 +37,8 @@ def _even(values: Floats) -> tuple[float, float]:
 
 def atlas_section(surface: Surface, names: Sequence[str]) -> Section:
     labels = dict(enumerate(names, 1))
-    figure = label_figure(surface, surface.arrays["structure"], labels, _seen(surface), size=420)
+    drawing = _views(surface) | {"size": 420}
+    figure = label_figure(surface, surface.arrays["structure"], labels, _seen(surface), **drawing)
     return Section("Atlas", figures=[figure])
 
 
@@ -177,9 +180,10 @@ def mean_section(distance: Volume, density: Floats, labels: Volume, steps: Float
     axis = int(np.argmax([own.max() for own in areas]))
     others = [other for other in range(3) if other != axis]
     width, height = (np.array(inside.shape) * labels.spacing)[others]
+    across, up = (f"{'RAS'[other]} (mm)" for other in others)
     outline = inside.take(areas[axis].argmax(), axis).T
     for caption, values in (("Distance (mm)", distance.values), ("Square-root density", density)):
-        with plot(figures, caption, *(f"{'RAS'[other]} (mm)" for other in others)) as axes:
+        with plot(figures, caption, across, up) as axes:
             placing = {"origin": "lower", "extent": (0, width, 0, height)}
             axes.figure.colorbar(axes.imshow(values.take(areas[axis].argmax(), axis).T, **placing))
             axes.contour(outline, [0.5], colors="white", linewidths=0.8, **placing)

@@ -104,7 +104,7 @@ def flagged(indices: Rows, structures: Rows, usual: tuple[Rows, Rows] | None = N
 
 
 def _signs(indices: Rows, structures: Rows) -> dict[str, Floats]:
-    """What may mark an outlier, by its name in a flag."""
+    """What may mark an outlier, by its name in a flag. Errors are skewed, hence their roots."""
 
     def of(rows: Sequence[Mapping[str, Any]], suffix: str) -> dict[str, Floats]:
         def column(name: str) -> Floats:
@@ -113,8 +113,8 @@ def _signs(indices: Rows, structures: Rows) -> dict[str, Floats]:
         return {
             f"native volume{suffix}": column("native_volume_mm3"),
             f"aligned volume{suffix}": column("aligned_volume_mm3"),
-            f"mismatch{suffix}": 1 - column("similarity_index"),
-            f"geodesic distance{suffix}": column("geodesic_distance"),
+            f"mismatch{suffix}": np.sqrt(np.maximum(1 - column("similarity_index"), 0)),
+            f"geodesic distance{suffix}": np.sqrt(column("geodesic_distance")),
         }
 
     names, found = dict.fromkeys(row["structure"] for row in structures), of(indices, "")

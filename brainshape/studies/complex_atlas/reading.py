@@ -34,8 +34,7 @@ def read_shapes(path: Path, settings: ComplexComparisonSettings, notes: Notes) -
         try:
             return read_labels(path, settings.label_table or None, notes)
         except InputError:
-            volume = read_volume(path, notes) if path.is_file() else None
-            if volume is None or not _holds_probabilities(volume):
+            if not (path.is_file() and _holds_probabilities(volume := read_volume(path, notes))):
                 raise
     if volume.values.ndim > 3:
         raise InputError(f"{path}: the map has several frames. Save it as a 2D or 3D image.")
@@ -74,7 +73,7 @@ def complex_in(
             if not mask.any():
                 raise InputError(f"{labels.name}: {name} is part of {other}. Name one of them.")
             notes.repair(f"{labels.name}: where {name} overlaps {other}, it counts as the latter.")
-        volumes[name] = np.count_nonzero(mask) * box.voxel_volume
+        volumes[name] = float(np.count_nonzero(mask) * box.voxel_volume)
         kept = _without_strays(mask)
         if strays := np.count_nonzero(mask & ~kept):
             notes.repair(f"{labels.name}: stray voxels far from {name} were left out ({strays}).")

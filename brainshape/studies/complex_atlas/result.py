@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from brainshape.arrays import Floats
-from brainshape.complexes.atlas import Atlas
+from brainshape.complexes.atlas import Atlas, field_of
 from brainshape.complexes.distances import signed_distance
-from brainshape.complexes.mean import MeanSettings, mean_shape
+from brainshape.complexes.mean import MeanSettings
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import LabelVolume, Volume
@@ -137,11 +137,11 @@ class ComplexAtlasResult(ComplexComparisonResult):
                 f"{self.folder}: the atlas keeps {len(atlas.modes.fields)} modes. Give a finite "
                 "score for at most that many."
             )
-        shape = atlas.whole
+        field = atlas.whole.field
         if hbar is not None and hbar != atlas.settings.hbar:
             settings = replace(atlas.settings, hbar=hbar)
-            shape, _ = mean_shape(settings.densities(self._distances), atlas.grid, settings)
-        return self._named(atlas.labels(atlas.along_modes(shape.field, scores)))
+            field = field_of(self._distances, settings, atlas.territories, atlas.alone)
+        return self._named(atlas.labels(atlas.along_modes(field, scores)))
 
     @cached_property
     def model(self) -> Atlas:

@@ -1,11 +1,13 @@
 """From a cohort table to a shape-complex atlas."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from brainshape.complexes.atlas import Atlas, Ladder
+from brainshape.complexes.atlas import Atlas, Ladder, field_of, levelled
 from brainshape.complexes.densities import density
+from brainshape.complexes.distances import voxel_size
 from brainshape.complexes.grids import Grid, resampled
 from brainshape.complexes.labelling import territories
 from brainshape.complexes.mean import MeanSettings, mean_shape
@@ -13,6 +15,7 @@ from brainshape.complexes.modes import principal_modes, quality_curves
 from brainshape.complexes.surfaces import labelled_border
 from brainshape.errors import InputError
 from brainshape.geometry.hypersphere import Centre
+from brainshape.geometry.volume import Volume
 from brainshape.io.cohort import read_cohort, safe_file_names
 from brainshape.io.reading import AnyPath
 from brainshape.io.surfaces import write_surface
@@ -118,16 +121,24 @@ def _average(
         notes.warn(
             f"The {settings.centre} did not settle in {len(centre.history)} steps. Raise hbar."
         )
-    modes = principal_modes(densities, centre.coefficients, settings.modes)
+    modes = principal_modes(densities, grids[0], centre.coefficients, settings.modes)
     curves = quality_curves(
         densities.gram, centre.coefficients, settings.seed, progress.part(0.3, 0.4)
     )
-    ladder = Ladder.of(densities.distances, whole, means, progress.part(0.4, 0.85))
-    progress(0.85, "Carrying labels onto the atlas")
+    progress(0.4, "Carrying labels onto the atlas")
     template = label_template(cohort, grids[0], settings.reference)
-    atlas = Atlas(
-        means, whole, alone, territories(template, grids[0].volume(whole.mask)), modes, ladder
-    )
+    regions = territories(template, grids[0].volume(whole.mask))
+    whole = replace(whole, field=levelled(whole.field, means, regions, alone))
+
+    def field_at(hbar: float) -> Volume:
+        if hbar == means.hbar:
+            return whole.field
+        other = replace(means, hbar=hbar)
+        return field_of(densities.distances, other, regions, alone, progress.part(0.6, 1))
+
+    progress(0.6, "Averaging at other values of hbar")
+    ladder = Ladder.of(field_at, means.hbar, voxel_size(regions))
+    atlas = Atlas(means, whole, alone, regions, modes, ladder)
     labels = atlas.labels().values
     for number, name in enumerate(cohort.names, 1):
         if not (labels == number).any():
@@ -178,6 +189,7 @@ def _write_atlas(
                     drawn[f"Mode {mode} at {score:+g} SD"] = surface
     kept, topology = keep_topology(cohort, atlas.labels(), settings.reference)
     write_volume(kept, run.path(result.KEPT))
+    write_table(run.path(result.TOPOLOGY), topology)
     progress(0.7)
     sections = [
         report.mode_section(drawn, curves),

@@ -40,14 +40,14 @@ def label_template(cohort: Complexes, grid: Grid, reference: str) -> Volume:
 def keep_topology(cohort: Complexes, atlas: Volume, reference: str) -> tuple[Volume, Rows]:
     """The atlas with the template's topology, and a row on the topology of each region.
 
-    Without a reference, a structure's template is a subject who has its commonest topology.
+    Without a reference, a structure's template is a subject who has its usual topology.
     """
     found = [
         {name: Topology(*own["topologies"][region]) for name, own in cohort.placed.items()}
         for region in range(len(cohort.names) + 1)
     ]
     counts = [Counter(own.values()) for own in found]
-    usual = [min(own, key=lambda kind: (-own[kind], sum(kind), kind)) for own in counts]
+    usual = [_usual(own) for own in counts]
     donors, templates = [""], list[Mask]()
     for region in range(1, len(found)):
         size = np.count_nonzero(atlas.values == region) * atlas.voxel_volume
@@ -65,13 +65,13 @@ def keep_topology(cohort: Complexes, atlas: Volume, reference: str) -> tuple[Vol
         if donor and mended != found[region][donor]:
             cohort.run.notes.warn(
                 f"{name}: its neighbours left no room for the topology that it has in {donor}. "
-                "For an atlas that keeps every structure's, choose another reference."
+                "For an atlas that keeps every structure's, name a reference."
             )
         rows.append(
             {
                 "structure": name,
                 **{f"atlas_{count}": value for count, value in plain._asdict().items()},
-                "subjects": "; ".join(f"{kind} in {n}" for kind, n in counts[region].most_common()),
+                "subjects": _listed(counts[region]),
                 "subjects_like_atlas": counts[region][plain],
                 "template": donor,
                 "kept": str(mended),
@@ -79,3 +79,16 @@ def keep_topology(cohort: Complexes, atlas: Volume, reference: str) -> tuple[Vol
             }
         )
     return Volume(kept, atlas.affine), rows
+
+
+def _usual(counts: Counter[Topology]) -> Topology:
+    """The simplest that is at least half as common as any: a stray voxel often adds a handle."""
+    common = [kind for kind, count in counts.items() if 2 * count >= max(counts.values())]
+    return min(common, key=lambda kind: (sum(kind), -counts[kind], kind))
+
+
+def _listed(counts: Counter[Topology]) -> str:
+    first = counts.most_common(3)
+    others = counts.total() - sum(count for _, count in first)
+    parts = [f"{kind} in {count}" for kind, count in first]
+    return "; ".join(parts + [f"others in {others}"] * bool(others))

@@ -1,0 +1,1 @@
+"""The Logic, views and self test of the Shape Complex Atlas module."""

@@ -1,0 +1,11 @@
+def take(user, save):
+    user.click("sampleButton")
+    user.apply()
+    user.set(mode1=2)
+    save("shape-complex-atlas")
+    user.set(task="compareCohort")
+    user.click("sampleButton")
+    user.apply()
+    save("shape-complex-departure")
+    user.set(view="overlay")
+    save("shape-complex-overlay")
