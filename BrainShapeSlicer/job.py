@@ -35,6 +35,7 @@ class Job:
         self.running, self.fraction, self.message = True, 0.0, _("Starting")
         self.error: Exception | None = None
         self.log = ""
+        self.problems: list[str] = []  # what the check of its cohort found
         self.notes: dict[str, list[str]] = {}  # `repairs` and `warnings`, once it has succeeded
         self._folder, self._collect, self._changed, self._reword = folder, collect, changed, reword
         self._refusal, self._offset = "", 0
@@ -95,7 +96,9 @@ class Job:
             report = json.loads(line)
             self.fraction = report.get("fraction", self.fraction)
             self.message = self._reword(report.get("message") or self.message)
-            self.notes |= {kind: report[kind] for kind in ("repairs", "warnings") if kind in report}
+            for kind in report.keys() & {"repairs", "warnings"}:
+                self.notes[kind] = list(map(self._reword, report[kind]))
+            self.problems += map(self._reword, report.get("problems", ()))
             self._refusal = self._reword(report.get("error", self._refusal))
 
     def _finish(self, code: int) -> None:

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -17,6 +17,7 @@ from brainshape.errors import InputError
 from brainshape.io.results import RECORD, read_record
 from brainshape.io.surfaces import read_surface
 from brainshape.settings import Settings
+from brainshape.studies.scans import CheckSettings
 from BrainShapeSlicer import packages
 from BrainShapeSlicer.controls import Controls
 from BrainShapeSlicer.inputs import InputFiles, caption
@@ -98,8 +99,7 @@ class StudyLogic(ScriptedLoadableModuleLogic):
     ) -> Job:
         """As `run`, but return at once. `changed` hears of the job's progress and of its end."""
         inputs, settings = self._checked(task, values)
-        paths = [each for each in inputs.values() if isinstance(each, str | os.PathLike)]
-        self.requirePackages(*("openpyxl" for path in paths if Path(path).suffix == ".xlsx"))
+        self._requireFor(inputs.values())
         packages.offer(self.fasterWith)
         declared, work = self.tasks[task], temporaryFolder()
         files = InputFiles(work / "inputs")
@@ -126,6 +126,19 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         except Exception:
             shutil.rmtree(work, ignore_errors=True)
             raise
+
+    def startCheck(
+        self, task: str, values: Mapping[str, Any], changed: Callable[[Job], None] | None = None
+    ) -> Job:
+        """Check the task's `cohort` and no more. The job's `problems` and `notes` say how it is."""
+        needed = dict.fromkeys(self.tasks[task].needs, "any")
+        inputs, settings = self._checked(task, {**needed, **values})
+        self._requireFor([inputs["cohort"]])
+        work = temporaryFolder()
+        files, record = InputFiles(work / "inputs"), CheckSettings.like(settings).record()
+        (work / "settings.json").write_text(json.dumps(record), "utf-8")
+        words = ["check", files.path(inputs["cohort"]), "--settings", str(work / "settings.json")]
+        return Job(words, work, lambda job: None, changed or (lambda job: None), files.reword)
 
     def open(self, folder: str | os.PathLike[str]) -> dict[str, Any]:
         """Show a result folder that the command line wrote, and return its nodes by key."""
@@ -227,6 +240,10 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         """Take up a loaded scene's current result, so that dragging its points draws again."""
         if self.parameters.get("result"):
             self._stored()
+
+    def _requireFor(self, inputs: Iterable[Any]) -> None:
+        paths = [Path(each) for each in inputs if isinstance(each, str | os.PathLike)]
+        self.requirePackages(*("openpyxl" for path in paths if path.suffix.lower() == ".xlsx"))
 
     def _stored(self) -> StoredResult:
         node = self.parameters.get("result")

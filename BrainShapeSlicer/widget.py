@@ -59,6 +59,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         actions = {
             "sampleButton": self.logic.loadSampleData,
             "openButton": self._openResults,
+            "checkButton": self._check,
             "applyButton": self._apply,
             "cancelButton": self._cancel,
             "reportButton": self._openReport,
@@ -214,11 +215,15 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         ui, job = self.ui, self.job
         ui.progressBar.visible = ui.cancelButton.visible = job is not None
         ui.applyButton.enabled = not (job or obstacle)
+        task, values = self.logic.chosen()
+        ui.checkButton.visible = "cohort" in self.logic.tasks[task].needs
+        ui.checkButton.enabled = "cohort" in values and not job
         ui.sampleButton.enabled = ui.openButton.enabled = not job
         ready = _("Start the work. Slicer stays usable meanwhile.")
         ui.applyButton.toolTip = _("The work is under way.") if job else obstacle or ready
         ui.progressBar.value = round(100 * job.fraction) if job else 0
-        status = job.message if job else "\n".join(filter(None, (self._outcome, obstacle)))
+        lines = (job.message, *_some(job.problems)) if job else (self._outcome, obstacle)
+        status = "\n".join(filter(None, lines))
         ui.statusLabel.text, ui.statusLabel.visible = status, bool(status)
 
     def _showResult(self) -> None:
@@ -249,6 +254,18 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def _apply(self) -> None:
         self._outcome = ""
         self.job = self.logic.start(*self.logic.chosen(), self._onJobChanged)
+
+    def _check(self) -> None:
+        def changed(job: Job) -> None:
+            self._onJobChanged(job)
+            if not (job.running or job.error):
+                count = _("Problems found: {count}.").format(count=len(job.problems))
+                found = [*job.problems, *job.notes["warnings"], *job.notes["repairs"]]
+                self._outcome = "\n".join([count, *found])
+                self.refresh()
+
+        self._outcome = ""
+        self.job = self.logic.startCheck(*self.logic.chosen(), changed)
 
     def _cancel(self) -> None:
         if self.job:
@@ -306,6 +323,11 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
                 layouts.turnAlike(camera, second if camera is first else first)
             finally:
                 self._turning = False
+
+
+def _some(lines: list[str], shown: int = 5) -> list[str]:
+    rest = _("And {count} more.").format(count=len(lines) - shown)
+    return [*lines[:shown], rest] if len(lines) > shown else lines
 
 
 def _exists(path: str) -> bool:

@@ -17,6 +17,7 @@ _PUBLIC = {
     "geometry.surface_map": ["SurfaceMap"],
     "io.surfaces": ["read_surface", "write_surface"],
     "io.volumes": ["read_labels"],
+    "studies.check": ["CheckSettings", "check_cohort"],
     "studies.opening": ["open_result"],
     "studies.surface": ["SurfaceSettings", "reconstruct_surface"],
     "studies.pair": ["PairResult", "PairSettings", "map_pair", "map_surfaces"],

@@ -20,7 +20,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(sys.argv[1:] if arguments is None else arguments)
     feedback = Feedback(options.progress_file, options.cancel_file, options.quiet)
     try:
-        job = Job(workers=options.workers, scheduler=options.scheduler, progress=feedback)
+        job = Job(
+            workers=options.workers,
+            scheduler=options.scheduler,
+            progress=feedback,
+            problems=feedback.problems,
+        )
         call = Call(options, settings_from(options), job)
         result = options.command.run(call)
     except InputError as error:
@@ -41,8 +46,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return FAULT
     if result is None:
         feedback.notes(call.notes.repairs, call.notes.warnings)
-        print(options.output or "", end="\n" if options.output else "")
-        return DONE
+        if options.output:
+            print(options.output)
+        return SOME_FAILED if feedback.has_problems else DONE
     feedback.notes(result.repairs, result.warnings, result.report)
     for subject, cause in result.failed.items():
         feedback.say(f"failed: {subject}: {cause}")

@@ -20,6 +20,7 @@ class Feedback:
     def __init__(self, progress_file: Path | None, cancel_file: Path | None, quiet: bool) -> None:
         self._progress_file, self._cancel_file = progress_file, cancel_file
         self._quiet = quiet or progress_file is not None
+        self.has_problems = False
         self._message = ""
         self._bar: Any = None
         self._filed = self._logged = time.monotonic()
@@ -44,6 +45,13 @@ class Feedback:
         """Print a line, clear of the progress bar."""
         self._clear()
         print(text, file=sys.stderr)
+
+    def problems(self, problems: list[str]) -> None:
+        """List what the check of a cohort has found."""
+        self.has_problems = bool(problems)
+        for problem in problems:
+            self.say(f"problem: {problem}")
+        self._file(problems=problems)
 
     def error(self, message: str) -> None:
         """Say why the command ended without a result."""

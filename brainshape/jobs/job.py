@@ -1,5 +1,6 @@
 """How a study is run. Nothing here changes its result."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,18 +10,25 @@ from brainshape.jobs.executor import Executor
 from brainshape.jobs.local import LocalWorkers, available_cores
 
 
+def _log(problems: list[str]) -> None:
+    for problem in problems:
+        logging.getLogger("brainshape").warning(problem)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Job:
     """Where a study's tasks run, and who hears of its progress.
 
     `workers` is the number of processes, 0 for one a core. With the address of a Dask `scheduler`,
     its cluster does the work instead. `progress` is called with the fraction done and a message
-    (empty when unchanged), and may raise `Cancelled` to stop the study.
+    (empty when unchanged), and may raise `Cancelled` to stop the study. `problems` is told of the
+    subjects whose files are unusable, before the long work starts; by default they are logged.
     """
 
     workers: int = 0
     scheduler: str = ""
     progress: Callable[[float, str], None] | None = None
+    problems: Callable[[list[str]], None] = _log
 
     def __post_init__(self) -> None:
         if self.workers < 0:

@@ -23,6 +23,7 @@ from brainshape.notes import Notes
 from brainshape.progress import Progress
 from brainshape.report.page import Section, write_report
 from brainshape.settings import Settings
+from brainshape.studies.scans import CheckSettings, scan_problems
 
 
 class Run:
@@ -54,7 +55,7 @@ class Run:
         given = [cohort and cohort.path, *inputs, *listed]
         self._inputs = list(dict.fromkeys(Path(path) for path in given if path))
         self._writes = (*writes, REPORT)
-        self._finished = False
+        self._needs, self._finished = CheckSettings.like(settings), False
         self._origin = {
             "format_version": FORMAT_VERSION,
             "kind": kind,
@@ -82,8 +83,17 @@ class Run:
             stack.enter_context(one_blas_thread())
             self._executor = self._job.executor()
             stack.callback(self._executor.close)
+            self._check_scans()
             self._cleanup = stack.pop_all()
         return self
+
+    def _check_scans(self) -> None:
+        """Tell of unusable files at once. Their subjects fail later, in the study's own words."""
+        if self._cohort and self._columns:
+            rows, progress = self._cohort.rows, self.progress.part(0, 0)
+            found = scan_problems(rows, self._columns, self._needs, self._executor, progress)
+            if any(found) and not all(found):  # If nobody is usable, the study's refusal says why.
+                self._job.problems([problem for own in found for problem in own])
 
     def __exit__(self, *exception: Any) -> None:
         self._cleanup.__exit__(*exception)
@@ -143,10 +153,11 @@ class Run:
     def require(self, subjects: Collection[str], least: int) -> None:
         """Refuse to go on with fewer than `least` subjects, saying why the others failed."""
         if len(subjects) < least:
-            causes = [f" {name}: {cause}" for name, cause in self.failed.items()]
+            gap = " " if len(self.failed) < 3 else "\n  "
+            causes = [f"{gap}{name}: {cause}" for name, cause in self.failed.items()]
             raise InputError(
                 f"{self._inputs[0]}: this study needs at least {least} usable subjects, and has "
-                f"{len(subjects)}.{''.join(causes[:3]) or ' Add subjects to the cohort.'}"
+                f"{len(subjects)}.{''.join(causes) or ' Add subjects to the cohort.'}"
             )
 
     def path(self, name: str) -> Path:

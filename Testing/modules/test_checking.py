@@ -1,0 +1,23 @@
+"""The check of a cohort, as each panel shows it."""
+
+import pytest
+from host.user import User
+
+from Utilities.extension import modules
+
+
+@pytest.mark.parametrize("name", modules())
+def test_each_panel_lists_a_cohort_s_problems(host, name, tmp_path):
+    (tmp_path / "cohort.csv").write_text("id,labels\nann,lost.nii\nbo,gone.nii\n")
+    user = User(host, name)
+    for key, task in user.logic.tasks.items():
+        user.logic.choose(key)
+        assert user.sees("checkButton") == ("cohort" in task.needs)
+    key = next(key for key, task in user.logic.tasks.items() if "cohort" in task.needs)
+    user.logic.choose(key, cohort=str(tmp_path / "cohort.csv"))
+    user.click("checkButton")
+    user.wait()
+    count, first, second = user.status.splitlines()[:3]
+    assert count == "Problems found: 2."
+    assert first.startswith("ann: lost.nii: there is no such file") and second.startswith("bo: ")
+    assert not host.dialogs

@@ -1,0 +1,22 @@
+"""The command that checks a cohort for any study."""
+
+from brainshape.cli.command import COHORT, Call, Command
+from brainshape.studies.check import CheckSettings, check_cohort
+
+
+def _check(call: Call) -> None:
+    problems = check_cohort(call.options.cohort, call.settings, call.job, call.notes)
+    call.job.problems(problems)
+    print(f"Problems found: {len(problems) or 'none'}.")
+
+
+COMMANDS = [
+    Command(
+        "check",
+        "List every problem of every subject, without running a study.",
+        _check,
+        {"cohort": f"{COHORT}."},
+        CheckSettings,
+        output="",
+    )
+]
