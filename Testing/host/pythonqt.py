@@ -81,7 +81,8 @@ class Wrapper:
         name = "objectName" if name == "name" else name
         if name in _own(target, "properties"):
             return getattr(target, name)
-        if target.metaObject().indexOfProperty(name) >= 0:
+        # Not metaObject(): PySide would delete the shared description with this one object.
+        if type(target).staticMetaObject.indexOfProperty(name) >= 0:
             return target.property(name)
         if name in _own(target, "invokable") or _is_method(target, name):
             return functools.partial(_call, getattr(target, name))
@@ -93,7 +94,7 @@ class Wrapper:
     def __setattr__(self, name, value):
         target = self._alive()
         name = "objectName" if name == "name" else name
-        index = target.metaObject().indexOfProperty(name)
+        index = type(target).staticMetaObject.indexOfProperty(name)
         if name in _own(target, "properties"):
             setattr(target, name, value)
         elif index < 0:
@@ -101,7 +102,7 @@ class Wrapper:
                 f"'{name}' does not exist on {self.className()} and creating new attributes on "
                 "C++ objects is not allowed"
             )
-        elif not target.metaObject().property(index).isWritable():
+        elif not type(target).staticMetaObject.property(index).isWritable():
             raise AttributeError(f"Property '{name}' of {self.className()} is not writable")
         elif not target.setProperty(name, value):
             raise AttributeError(f"Property '{name}' does not accept {value!r}")
@@ -179,7 +180,7 @@ def _is_method(target, name):
 
 
 def _signatures(target):
-    meta = target.metaObject()
+    meta = type(target).staticMetaObject
     methods = (meta.method(index) for index in range(meta.methodCount()))
     native = [
         bytes(method.methodSignature().data()).decode()
