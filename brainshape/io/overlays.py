@@ -131,9 +131,10 @@ def read_label(path: AnyPath, n_vertices: int, notes: Notes | None = None) -> Ma
     return read_parcellation(path, n_vertices, notes).labels != UNLABELLED
 
 
-def write_label(mask: Mask, points: Floats, path: AnyPath) -> None:
-    """Write the marked vertices as a FreeSurfer .label file."""
-    rows = np.c_[np.flatnonzero(mask), points[mask], np.zeros(mask.sum())]
+def write_label(mask: Mask, points: Floats, path: AnyPath, vertices: Ints | None = None) -> None:
+    """Write the marked points as a FreeSurfer .label file, numbered in order or by `vertices`."""
+    numbers = np.flatnonzero(mask) if vertices is None else vertices[mask]
+    rows = np.c_[numbers, points[mask], np.zeros(mask.sum())]
     header = f"#!ascii label, vox2ras=scanner\n{len(rows)}"
     np.savetxt(path, rows, "%d %.3f %.3f %.3f %.1f", header=header, comments="")
 

@@ -13,7 +13,7 @@ from brainshape.geometry.surface import Surface
 CURVATURE = "mean_curvature"
 CONTEXT_PREFIX = "anc_"
 
-_SPREAD = 0.14  # standard deviation of a feature of weight 1, in the embedding's units
+SPREAD = 0.14  # standard deviation of a feature of weight 1, in the embedding's units
 _CONTACT_RANGE = 0.2  # of the greatest distance to the neighbour
 _CURVATURE_SMOOTHING = 0.016  # of the square root of the area: 1 mm on a striatum
 
@@ -89,5 +89,5 @@ def feature_matrices(
         # The floors keep a constant feature, or a ball's curvature, from amplifying its noise.
         spread = max(spread, 1.0 if name == CURVATURE else 1e-6 * np.abs(mean).max(), 1e-300)
         for own, part in zip(columns, values, strict=True):
-            own.append((part - mean) / spread * _SPREAD * weight**0.5)
+            own.append((part - mean) / spread * SPREAD * weight**0.5)
     return [np.hstack(own) for own in columns]

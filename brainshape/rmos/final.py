@@ -16,7 +16,11 @@ _UNFOLDING_ROUNDS = 30
 
 
 def final_maps(
-    shapes: Sequence[Shape], points: Sequence[Floats], pose: PoseFeatures, beta_maps: Maps
+    shapes: Sequence[Shape],
+    points: Sequence[Floats],
+    pose: PoseFeatures,
+    beta_maps: Maps,
+    unfold: bool = True,
 ) -> list[SurfaceMap]:
     """Nearest points in the embeddings `points`, made to agree both ways, and unfolded.
 
@@ -34,6 +38,8 @@ def final_maps(
         shapes[1 - i].nearest(np.hstack(graphs[i][::-1]), np.hstack(graphs[1 - i]), maps[i])
         for i in (0, 1)
     ]
+    if not unfold:
+        return agreed
     return [_unfolded(shapes[i], shapes[1 - i], agreed[i], spaces[1 - i]) for i in (0, 1)]
 
 

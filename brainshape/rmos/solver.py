@@ -35,11 +35,12 @@ def rmos(
     *,
     start: Maps | None = None,
     names: Sequence[str] = ("the source", "the target"),
+    unfold: bool = True,
 ) -> PairMapping:
     """Map two valid surfaces, closed or open, to each other.
 
     `start` is a rough pair of maps, source to target and back; without it they are searched for.
-    `names` are for messages.
+    `names` are for messages. Without `unfold`, folded triangles are left to the caller.
     """
     settings = settings or RmosSettings()
     surfaces = source, target
@@ -65,7 +66,7 @@ def rmos(
             (stage_order, misfit, energy.distance, energy.penalty, misfit + energy.value)
         )
 
-    maps = final_maps(shapes, energy.points, pose, maps)
+    maps = final_maps(shapes, energy.points, pose, maps, unfold)
     optimised = _optimised(shapes, metrics, maps, order)
     there, back = _onto(surfaces, maps)
     return PairMapping(

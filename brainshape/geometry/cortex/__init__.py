@@ -1,0 +1,1 @@
+"""Whole hemispheres: their folding, their alignment, and the patches cut from them."""

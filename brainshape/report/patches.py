@@ -1,0 +1,144 @@
+"""The report on a patch atlas, and on a cohort attached to one."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Ints
+from brainshape.geometry.borders import label_borders
+from brainshape.geometry.map_quality import is_mirrored
+from brainshape.geometry.procrustes import best_rotation
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.surface_map import SurfaceMap
+from brainshape.progress import Progress
+from brainshape.report.figures import label_figure, plot, scalar_figure
+from brainshape.report.page import Figure, Section
+from brainshape.report.render import VIEWS
+from brainshape.rmos.energy import Maps
+from brainshape.rmos.network import Tree
+from brainshape.stats.findings import Findings
+
+_MOST_NAMED = 30  # nodes whose ids fit in the picture of a tree
+_SULC = ("RdBu_r", (-1.2, 1.2))
+
+
+def outer_views(patch: Surface) -> list[str]:
+    """The two views from which most of a patch's outer side is seen, the better first."""
+    outward = patch.area_vectors.sum(axis=0)
+    return sorted(VIEWS, key=lambda name: -outward @ VIEWS[name][0])[:2]
+
+
+def posed_as_root(maps: Maps) -> Surface:
+    """A subject's patch, moved rigidly onto the root by the maps there and back."""
+    there, patch = maps[0], maps[1].target
+    mirrored, centre = is_mirrored(patch, there), there.points.mean(axis=0)
+    own = patch.points - patch.points.mean(axis=0)
+    points = own @ best_rotation(own.T @ (there.points - centre), -1 if mirrored else 1) + centre
+    return Surface(points, patch.faces[:, ::-1] if mirrored else patch.faces, patch.arrays)
+
+
+def _drawing(atlas: Surface, size: int) -> dict[str, Any]:
+    lines = label_borders(atlas, atlas.arrays["roi"]) if "roi" in atlas.arrays else None
+    return {"views": outer_views(atlas)[:1], "size": size, "lines": lines}
+
+
+def atlas_section(
+    atlas: Surface, labels: Mapping[str, tuple[Ints, Mapping[int, str]]], measure: str
+) -> Section:
+    """The root's patch with its sulci, the mean measure, and each set of labels and their names."""
+    drawing, mean = _drawing(atlas, 330), atlas.arrays[f"mean_{measure}"]
+    figures = [scalar_figure(atlas, atlas.arrays["sulc"], "Sulcal depth", "", *_SULC, **drawing)]
+    if np.isfinite(mean).any():
+        figures.append(scalar_figure(atlas, mean, f"Mean {measure}", **drawing))
+    figures += [label_figure(atlas, *own, key, **drawing) for key, own in labels.items()]
+    return Section(
+        "The atlas",
+        f"The root's patch, seen from {outer_views(atlas)[0]}. Labels are the majority of the "
+        "subjects' own, or else the reference's."
+        + " The line is the region of interest."
+        * ("roi" in atlas.arrays),
+        figures,
+    )
+
+
+def tree_section(tree: Tree, names: Sequence[str], nodes: int) -> Section:
+    """The tree, whose first `nodes` are the atlas's and the others attached subjects."""
+    places, figures = tree.layout(), list[Figure]()
+    with plot(figures, "Who is mapped to whom", "", "Edges from the root", (9, 3.6)) as axes:
+        axes.plot(*places[tree.tour()].T, color="0.7", linewidth=0.8)
+        axes.plot(*places[:nodes].T, "o", label="atlas" if nodes < len(names) else None)
+        if nodes < len(names):
+            axes.plot(*places[nodes:].T, "s", markersize=4, label="attached")
+        for name, place in zip(names, places, strict=True) if len(names) <= _MOST_NAMED else ():
+            style = {"textcoords": "offset points", "rotation": -35, "va": "top", "fontsize": 7}
+            axes.annotate(name, place, (3, -3), **style)
+        axes.set(xticks=[], yticks=range(tree.height + 1), ylim=(tree.height + 0.8, -0.2))
+        axes.spines["bottom"].set_visible(False)
+    return Section(
+        "The tree",
+        f"Shortest paths from the root, {names[tree.root]}, at alpha {tree.alpha:.3g}. "
+        f"Its height is {tree.height}. tree.csv lists every path.",
+        figures,
+    )
+
+
+def comparison_section(rows: Sequence[Mapping[str, Any]], measure: str) -> Section:
+    """The table of methods."""
+    return Section(
+        "Distributed, direct and coarse maps",
+        f"Means over the subjects. The maps were given the features, but neither {measure} nor "
+        "the labels, which are compared with those of the other subjects or of the atlas.",
+        table=rows,
+    )
+
+
+def tests_section(tests: Mapping[str, Findings]) -> Section:
+    """Each method's uncorrected p-map on one scale, and its share of the region."""
+    logs = {method: own.surface.arrays["log_p"] for method, own in tests.items()}
+    limits, figures = (-np.log10(0.05), max(3.0, float(np.nanmax(list(logs.values()))))), []
+    for method, own in tests.items():
+        shown = np.where(logs[method] > limits[0], logs[method], np.nan)
+        drawing: dict[str, Any] = {"views": outer_views(own.surface)[:1], "lines": own.outline()}
+        figures.append(
+            scalar_figure(own.surface, shown, method, "-log10 p", "autumn", limits, **drawing)
+        )
+    return Section(
+        "The test under each method",
+        "Uncorrected p below 0.05, and the percentage of the region's area that is significant. "
+        "The sections that follow are for the distributed atlas.",
+        figures,
+        [{"method": method, **own.shares[-1]} for method, own in tests.items()],
+    )
+
+
+def subject_sections(
+    atlas: Surface,
+    maps: Mapping[str, Sequence[SurfaceMap]],
+    quality: Sequence[Mapping[str, Any]],
+    progress: Progress,
+) -> list[Section]:
+    """Every patch with the atlas's region carried onto it, and the quality table."""
+    figures, drawing = [], _drawing(atlas, 200)
+    for done, row in enumerate(quality):
+        progress(done / len(quality), "Drawing the report")
+        patch = posed_as_root(own := maps[row["id"]])
+        if "roi" in atlas.arrays:
+            drawing["lines"] = label_borders(patch, own[0].pull_back(atlas.arrays["roi"]))
+        figure = scalar_figure(patch, patch.arrays["sulc"], row["id"], "", *_SULC, **drawing)
+        figure.flag, figure.scale = row["flags"], None
+        figures.append(figure)
+    return [
+        Section(
+            "Every subject",
+            "Posed as the root, the most unusual first, with sulci in red. A good map puts the "
+            "outline of the atlas's region on the same anatomy.",
+            figures,
+        ),
+        Section(
+            "Quality",
+            "Of the distributed maps. registration_fit is the correlation of sulcal depth with the "
+            "reference's over the hemisphere. Flagged subjects stay in the result.",
+            table=quality,
+        ),
+    ]

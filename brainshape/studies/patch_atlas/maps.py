@@ -1,0 +1,96 @@
+"""Maps between patches: coarse, by RMOS, and composed along a path."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from brainshape.errors import InputError
+from brainshape.geometry.cortex.chart import composed
+from brainshape.geometry.cortex.inflation import correlation
+from brainshape.geometry.map_quality import map_quality
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.surface_map import SurfaceMap
+from brainshape.jobs.executor import one_blas_thread
+from brainshape.rmos.energy import Maps
+from brainshape.rmos.features import feature_matrices
+from brainshape.rmos.mapping import PairMapping
+from brainshape.rmos.sliding import one_to_one
+from brainshape.rmos.solver import rmos
+from brainshape.studies.patch_atlas.patch import PLACE
+from brainshape.studies.patch_atlas.settings import FEATURES, PatchMapSettings
+
+
+def check_patch(patch: Surface, name: str) -> None:
+    """Refuse a mesh that `cut_patch` cannot have made."""
+    if lacking := [array for array in (*FEATURES, PLACE) if array not in patch.arrays]:
+        raise InputError(
+            f"{name}: this is not a patch, for it has no array {lacking[0]}. "
+            "Give a .vtp file that brainshape patch wrote."
+        )
+    if patch.euler_number != 1:
+        raise InputError(
+            f"{name}: its Euler number is {patch.euler_number}, and a patch's is 1. Cut it again."
+        )
+
+
+def coarse_maps(source: Surface, target: Surface) -> list[SurfaceMap]:
+    """The maps there and back that join points with the same place on the reference."""
+    maps = []
+    for own, other in ((source, target), (target, source)):
+        found = SurfaceMap.nearest(own.arrays[PLACE], other.with_points(other.arrays[PLACE]))
+        maps.append(replace(found, target=other))
+    return maps
+
+
+def map_patches(
+    source: Surface,
+    target: Surface,
+    settings: PatchMapSettings | None = None,
+    names: Sequence[str] = ("the source", "the target"),
+) -> PairMapping:
+    """Map two patches that were cut with one reference, one to one and border to border."""
+    settings = settings or PatchMapSettings()
+    settings = replace(settings, features=settings.features or FEATURES)
+    for patch, name in zip((source, target), names, strict=True):
+        check_patch(patch, name)
+    with one_blas_thread():
+        start = coarse_maps(source, target)
+        rough = rmos(source, target, settings, start=start, names=names, unfold=False)
+        features = feature_matrices((source, target), settings.features, names)
+        maps = one_to_one(
+            (rough.source_to_target, rough.target_to_source), features, settings.stiffness
+        )
+    energy = sum(
+        np.average(
+            np.sum((features[i] - maps[i].pull_back(features[1 - i])) ** 2, axis=1),
+            weights=patch.vertex_areas,
+        )
+        for i, patch in enumerate((source, target))
+    )
+    return replace(
+        rough, source_to_target=maps[0], target_to_source=maps[1], feature_energy=float(energy)
+    )
+
+
+def along_path(steps: Sequence[Maps], settings: PatchMapSettings) -> Maps:
+    """The maps between the ends of a path, from those there and back along each of its edges."""
+    there, back = steps[0]
+    if len(steps) == 1:
+        return there, back
+    for onward, returning in steps[1:]:
+        there, back = composed(there, onward), composed(returning, back)
+    ends = back.target, there.target
+    features = feature_matrices(ends, settings.features or FEATURES, ("the subject", "the root"))
+    return one_to_one((there, back), features, settings.stiffness)
+
+
+def agreement(maps: Maps) -> dict[str, float]:
+    """The mean correlation of the three features, and `map_quality`; means of both directions."""
+    rows = []
+    for there, back in (maps, maps[::-1]):
+        own, other = back.target.arrays, there.target.arrays
+        features = [correlation(own[name], there.pull_back(other[name])) for name in FEATURES]
+        quality = map_quality(back.target, there, back)
+        rows.append({"feature_correlation": float(np.mean(features)), **quality})
+    return {name: (rows[0][name] + rows[1][name]) / 2 for name in rows[0]}

@@ -1,0 +1,104 @@
+"""The region of the reference that becomes everyone's patch."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from brainshape.arrays import Floats, Mask
+from brainshape.errors import InputError
+from brainshape.geometry.cortex.coarse import CoarseMesh
+from brainshape.geometry.cortex.cutting import enclosed, pieces_of, solid
+from brainshape.geometry.surface import Surface
+from brainshape.io.freesurfer import Hemisphere
+from brainshape.io.overlays import Parcellation, read_label
+from brainshape.io.reading import existing_file, refusing_damage
+from brainshape.io.surfaces import LPS_FLIP
+from brainshape.studies.patch_atlas.settings import PatchSettings
+
+_ROUNDING = 4.0  # mm
+_SHARES = (0.001, 0.6)  # of the hemisphere's area
+_NOTICED = 0.05  # of the region
+
+
+def region_field(
+    reference: Hemisphere, surface: Surface, coarse: CoarseMesh, settings: PatchSettings
+) -> Floats:
+    """(n_vertices,): a smooth value that is over 0.5 in one piece of the surface, with no holes."""
+    name = settings.region_file or str(reference.folder)
+    chosen = _chosen(reference, surface, settings)
+    share = float(np.mean(coarse.mean(chosen)))
+    if not _SHARES[0] < share < _SHARES[1]:
+        raise InputError(
+            f"{name}: the region covers {share:.1%} of the hemisphere. "
+            f"Choose one that covers between {_SHARES[0]:.1%} and {_SHARES[1]:.0%}."
+        )
+    kept = solid(surface, chosen)
+    if (chosen & ~kept).sum() > _NOTICED * chosen.sum():
+        reference.notes.warn(
+            f"{name}: the region is in {len(pieces_of(surface, chosen))} pieces, and only the "
+            "largest is used."
+        )
+    if (kept & ~chosen).sum() > _NOTICED * chosen.sum():
+        reference.notes.repair(f"{name}: the holes in the region were filled.")
+    rounding = min(_ROUNDING, 0.1 * (share * coarse.areas.sum()) ** 0.5)
+    return coarse.refined(coarse.diffusion(rounding).solve(coarse.areas * coarse.mean(kept)))
+
+
+def medial_temporal(points: Floats, parcels: Parcellation) -> Mask:
+    """The region round the transentorhinal cortex, from Desikan-Killiany or DKT parcels.
+
+    It is the entorhinal and parahippocampal cortex, the fusiform gyrus beside them, the inferior
+    temporal gyrus beside the entorhinal cortex, and the nearer half of the temporal pole.
+    """
+    front, back = parcels.mask(["entorhinal"]), parcels.mask(["parahippocampal"])
+    if not (front.any() and back.any()):
+        raise InputError(
+            f"{parcels.source}: it labels no entorhinal or parahippocampal cortex. "
+            "Name the parcels of the region."
+        )
+    centre = points[front].mean(axis=0)
+    ahead = points @ (centre - points[back].mean(axis=0))
+    region = front | back
+    region |= parcels.mask(["fusiform"]) & (ahead > np.percentile(ahead[back], 3))
+    region |= parcels.mask(["inferiortemporal"]) & (ahead > np.percentile(ahead[back], 75))
+    if "temporalpole" in parcels.names.values() and (pole := parcels.mask(["temporalpole"])).any():
+        distance = np.linalg.norm(points - centre, axis=1)
+        region |= pole & (distance < np.median(distance[pole]))
+    return region
+
+
+def _chosen(reference: Hemisphere, surface: Surface, settings: PatchSettings) -> Mask:
+    if settings.region_file and settings.region:
+        raise InputError("Both region and region_file are set. Give only one of them.")
+    if settings.region_file.lower().endswith(".json"):
+        return _inside_curve(existing_file(settings.region_file), surface)
+    if settings.region_file:
+        return read_label(settings.region_file, len(surface.points), reference.notes)
+    if not reference.find(settings.parcellation):
+        raise InputError(
+            f"{reference.folder}: the reference has no {reference.hemi}.{settings.parcellation} "
+            "annotation. Choose a reference that has, such as fsaverage, or give a region file."
+        )
+    parcels = reference.parcellation(settings.parcellation)
+    if settings.region:
+        return parcels.mask(settings.region)
+    return medial_temporal(surface.points, parcels)
+
+
+def _inside_curve(file: Path, surface: Surface) -> Mask:
+    with refusing_damage(file, "a curve saved by Slicer"):
+        curve = json.loads(file.read_bytes())["markups"][0]
+        placed = [p for p in curve["controlPoints"] if p.get("positionStatus") in (None, "defined")]
+        points = np.array([point["position"] for point in placed], float).reshape(-1, 3)
+    if curve.get("coordinateSystem", "LPS") == "LPS":
+        points *= LPS_FLIP
+    if len(points) < 3 or not np.isfinite(points).all():
+        raise InputError(f"{file}: a closed curve needs at least 3 points. Place more.")
+    gaps = [np.linalg.norm(surface.points - point, axis=1).min() for point in points]
+    if max(gaps) > 5 + surface.edge_lengths.mean():
+        raise InputError(
+            f"{file}: point {np.argmax(gaps) + 1} lies {max(gaps):.0f} mm from the reference. "
+            "Draw the curve on the reference's surface."
+        )
+    return enclosed(surface, points)
