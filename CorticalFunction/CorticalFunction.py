@@ -1,0 +1,49 @@
+"""Cortical function: bases and smoothing, combined mappings, and retinotopy."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from slicer.i18n import tr as _
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule
+
+# Installed, the libraries are beside this file. In a source checkout they are one folder up.
+_ROOT = Path(__file__).resolve().parents[1]
+if (_ROOT / "BrainShapeSlicer").is_dir() and str(_ROOT) not in sys.path:
+    sys.path.insert(0, str(_ROOT))
+
+from CorticalFunctionLib.logic import CorticalFunctionLogic  # noqa: E402
+from CorticalFunctionLib.selftest import CorticalFunctionTest  # noqa: E402, F401
+
+from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
+
+
+class CorticalFunction(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        describe(
+            parent,
+            title=_("Cortical Function"),
+            helpText=_(
+                "Smooths signals along the cortex, maps the visual field and measures V1's "
+                "magnification, and compares groups by fusing landmark, curve and surface "
+                "mappings.<p>To try it, click <b>Load sample data</b> and then <b>Apply</b>."
+            ),
+            method=_("A. Qiu, Computational Functional Anatomy."),
+        )
+
+
+class CorticalFunctionWidget(StudyWidget):
+    logicClass = CorticalFunctionLogic
+    mainSettings = (
+        "mask_file",
+        "period",
+        "repetition_time",
+        "inner_ring",
+        "outer_ring",
+        "ring_eccentricities",
+        "measure",
+        "group",
+        "trace",
+        "along",
+    )

@@ -1,0 +1,66 @@
+"""The report on several mappings and their fusion."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.geometry.surface import Surface
+from brainshape.report.figures import label_figure, plot, scalar_figure
+from brainshape.report.page import Figure, Section
+from brainshape.stats.findings import Findings
+
+
+def comparison_section(
+    shown: Surface, tests: Mapping[str, Findings], drawing: Mapping[str, Any]
+) -> Section:
+    """Each mapping's own test beside the fused one."""
+    figures, rows = [], []
+    for name, findings in tests.items():
+        found, signs = findings.significant(), findings.surface.arrays.get("t")
+        labels = found * (1 if signs is None else 1 + (signs < 0))
+        names = {1: "significant"} if signs is None else {1: "higher", 2: "lower"}
+        figures.append(label_figure(shown, labels, names, name.capitalize(), **drawing))
+        areas = findings.surface.vertex_areas
+        rows.append(
+            {
+                "mapping": name,
+                "significant_mm2": float(areas @ found),
+                "not_in_fused_mm2": float(areas @ (found & ~tests["fused"].significant())),
+            }
+        )
+    text = "What only one mapping finds is more likely its mismatch than a true difference."
+    return Section("Each mapping alone", text, figures, rows)
+
+
+def fusion_sections(
+    shown: Surface,
+    measure: str,
+    weights: Mapping[str, Floats],
+    quality: Sequence[Mapping[str, object]],
+    drawing: Mapping[str, Any],
+) -> list[Section]:
+    """The mean, where the mappings disagree, each one's say, and each subject's fit."""
+    arrays = shown.arrays
+    figures: list[Figure] = [
+        scalar_figure(shown, arrays[name], caption, unit, colours, **drawing)
+        for name, caption, unit, colours in (
+            ("mean", f"Mean fused {measure}", "", "viridis"),
+            ("disagreement_mm", "How far apart the mappings land", "mm", "magma"),
+            ("disagreement", f"The standard deviation of {measure} among them", "", "magma"),
+        )
+    ]
+    caption = "A mapping that strays from the others gets less say."
+    with plot(figures, caption, "Basis function", "Weight") as axes:
+        for name, own in weights.items():
+            axes.plot(1 + np.arange(len(own)), own, label=name)
+        axes.set_ylim(0, 1)
+    return [
+        Section("Where the mappings disagree", "Averaged over the subjects.", figures),
+        Section(
+            "Subjects",
+            "The mean distance left by each mapping, and how far apart they land, in mm.",
+            table=quality,
+        ),
+    ]

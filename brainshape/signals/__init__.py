@@ -1,0 +1,1 @@
+"""Signals on a surface: bases, smoothing, sampling, fusion and retinotopy."""

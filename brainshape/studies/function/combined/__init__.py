@@ -1,0 +1,1 @@
+"""A measure carried to a template by three mappings, fused and tested."""

@@ -1,0 +1,1 @@
+"""Retinotopic maps, V1 and its magnification, for one hemisphere."""

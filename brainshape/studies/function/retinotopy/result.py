@@ -1,0 +1,49 @@
+"""The folder that retinotopy writes."""
+
+from functools import cached_property
+
+import numpy as np
+
+from brainshape.arrays import Floats, Mask
+from brainshape.geometry.surface import Surface
+from brainshape.io.results import Result
+from brainshape.io.surfaces import read_mesh
+from brainshape.io.tables import read_table
+from brainshape.signals.retinotopy.scotoma import projection_zone
+
+MAPS, OVERLAYS, MAGNIFICATION = "maps.vtp", "maps.func.gii", "magnification.csv"
+V1, ZONE, RINGS = "V1.label", "scotoma_zone.label", "rings.csv"
+
+
+class RetinotopyResult(Result):
+    """One hemisphere's maps, V1 and magnification."""
+
+    kind = "function-retinotopy"
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The given mesh with `eccentricity`, `angle`, `field_sign`, `v1` and `distance`.
+
+        Angles are in degrees anticlockwise from the right horizontal meridian.
+        """
+        return read_mesh(self.file(MAPS))
+
+    @cached_property
+    def magnification(self) -> dict[str, Floats]:
+        """The columns of magnification.csv."""
+        table = read_table(self.file(MAGNIFICATION))
+        return {column: table.numbers(column) for column in table.columns}
+
+    @property
+    def model(self) -> dict[str, float]:
+        """`scale_mm` and `offset_deg` of ``M = scale / (E + offset)``, with 95% intervals."""
+        return self.record["model"]
+
+    @property
+    def scotoma(self) -> Floats | None:
+        """(n, 2): the outline that was given, in degrees right of the centre and above it."""
+        return np.array(self.record["scotoma"]["outline"]) if self.record["scotoma"] else None
+
+    def projection_zone(self, outline: Floats) -> Mask:
+        """(n_vertices,): the part of V1 that looks into any (n, 2) outline, in degrees."""
+        return projection_zone(self.surface, np.asarray(outline, float))

@@ -1,0 +1,53 @@
+"""Tracing a curve along a sulcus or a gyrus."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from scipy.spatial import KDTree
+
+from brainshape.arrays import Floats
+from brainshape.errors import InputError
+from brainshape.geometry.point_sets import Curve
+from brainshape.io.point_sets import read_shape, write_shape
+from brainshape.io.reading import AnyPath
+from brainshape.io.staging import single_output
+from brainshape.notes import Notes
+from brainshape.settings import setting
+from brainshape.signals.tracing import FOLDS, Tracer
+from brainshape.studies.function.regions import Region, RegionSettings
+from brainshape.studies.function.sampling import read_region
+
+_FARTHEST = 10.0  # mm
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceSettings(RegionSettings):
+    """How a curve is traced."""
+
+    along: str = setting("sulcus", "What the curve follows.", choices=tuple(FOLDS))
+
+
+def trace_file(
+    surface: AnyPath, points: AnyPath, output: AnyPath, settings: TraceSettings, notes: Notes
+) -> None:
+    """Write the curve through a list of points, in their order, as a .vtp file."""
+    if Path(output).suffix.lower() != ".vtp":
+        raise InputError(f"{output}: curves are written as VTK lines. End the name with .vtp.")
+    with single_output(Path(output), (surface, points, settings.mask_file)) as draft:
+        region = read_region(surface, notes).chosen(settings.mask_file, settings.parcels, notes)
+        region, stops = region.in_one_piece(notes), read_shape(points, notes, kind="landmarks")
+        check_on_surface(stops.points, str(points), region)
+        line = Tracer(region.surface).trace(stops.points, settings.along)
+        if len(line) < 2:
+            raise InputError(f"{points}: a curve needs two points some way apart. Add one.")
+        write_shape(Curve.through(line), draft)
+
+
+def check_on_surface(points: Floats, name: str, region: Region) -> None:
+    """Refuse (n, 3) points that were not placed on the region."""
+    away = KDTree(region.surface.points).query(points)[0]
+    if away.max() > _FARTHEST + region.surface.edge_lengths.mean():
+        raise InputError(
+            f"{name}: point {away.argmax() + 1} lies {away.max():.0f} mm from {region.name}. "
+            "Place it on the surface, and check whether the file is in RAS or LPS."
+        )
