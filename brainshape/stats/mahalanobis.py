@@ -4,8 +4,8 @@ Samples are (n_vertices, n_subjects, n_bins), `members` is (count, n_subjects) a
 second group, and a statistic is (count, n_vertices). A subject with a `weight` of 2 counts twice.
 
 A covariance is divided by its group's size, and has a ridge added to its diagonal: `shrinkage`
-times the variance of a bin among all subjects, averaged over the bins. So the ridge is the same
-for every relabelling, and there may be more bins than subjects.
+times the variance among all subjects, summed over the bins. So the ridge is the same for every
+relabelling, and there may be more bins than subjects.
 """
 
 from dataclasses import dataclass
@@ -20,8 +20,9 @@ from brainshape.geometry import hypersphere
 _BLOCK_VALUES = 70_000  # weights at a time, so that the work stays in the second-level cache
 _LEAST_VARIANCE = 1e-12  # Below this the samples are all the same, and the statistic is 0.
 _NULL = 1e-7  # of the ridge: a direction with less variance is left out
-_MEAN_STEP = 4e-3  # of the distance between the means; the next step would be 30 times smaller
-_SOLVED = 4e-4  # the last addition to the worst statistic of a block, as a share of it
+_MEAN_ERROR = 5e-4  # the next step of the worst mean of a block, over the distance between means
+_SOLVED = 0.1  # times the shrinkage: the last addition to its worst statistic, as a share of it
+_LOOSEST = 4e-3  # the same, however large the shrinkage
 _MOST_STEPS = 200
 
 
@@ -50,7 +51,7 @@ def _dots(first: Floats, second: Floats) -> Floats:
 
 def _ridge(samples: Floats, shares: Floats, shrinkage: float) -> Floats:
     spread = np.sum((samples - (shares @ samples)[:, None]) ** 2, axis=2) @ shares
-    return np.where(spread > _LEAST_VARIANCE, shrinkage * spread / samples.shape[2], np.inf)
+    return np.where(spread > _LEAST_VARIANCE, shrinkage * spread, np.inf)
 
 
 def _principal(deviations: Floats, shares: Floats) -> tuple[Floats, Floats]:
@@ -94,7 +95,7 @@ def symmetric_mahalanobis(
     """Awate, Leahy and Joshi's statistic for samples on the unit sphere with no negative entry.
 
     It is the squared geodesic Mahalanobis distance of each group's Frechet mean from the other's,
-    under the other's tangent covariance; the two are added. Its relative error is about 1e-4.
+    under the other's tangent covariance; the two are added. Its relative error is about 1e-3 at worst.
     """
     size = members.shape[1]
     weights = np.ones(size) if weights is None else weights
@@ -120,6 +121,8 @@ class _Cloud:
     points: Floats  # (n_vertices, k, n_subjects)
     scales: Floats  # (n_vertices, k, 1): 1 for axis 0; the others whiten everyone's covariance
     ridge: Floats  # (n_vertices, 1, 1)
+    contraction: Floats  # (n_vertices, 1, 1): about how much each step of a mean shrinks
+    tolerance: float
 
     @classmethod
     def of(cls, samples: Floats, shares: Floats, shrinkage: float) -> "_Cloud":
@@ -135,8 +138,9 @@ class _Cloud:
         rank, ridge = max(used.sum(axis=1).max(), 1), np.where(np.isfinite(ridge), ridge, 1)
         points = np.concatenate([heights.mT, (scores * used[:, :, None])[:, :rank]], axis=1)
         scales = np.c_[np.ones(len(samples)), (variances[:, :rank] + ridge) ** -0.5]
-        arrays = (points, scales[:, :, None], ridge[:, :, None])
-        return cls(*(np.ascontiguousarray(own, np.float32) for own in arrays))
+        arrays = (points, scales[:, :, None], ridge[:, :, None], variances[:, :1, None] / 3)
+        points, scales, ridge, contraction = (own.astype(np.float32, "C") for own in arrays)
+        return cls(points, scales, ridge, contraction, min(_SOLVED * shrinkage, _LOOSEST))
 
     def statistic(self, shares: Floats) -> Floats:
         """(n_vertices, count), for `_shares` of a block of relabellings."""
@@ -160,7 +164,10 @@ class _Cloud:
             step, means = means, _normalised(self.points @ (pulls * shares))
             step -= means
             apart = means - _exchanged(means)
-            if (_dots(step, step) <= _MEAN_STEP**2 * _dots(apart, apart) + 1e-12).all():
+            if (
+                self.contraction**2 * _dots(step, step)
+                <= _MEAN_ERROR**2 * _dots(apart, apart) + 1e-14
+            ).all():
                 break
         return means, pulls
 
@@ -180,7 +187,7 @@ class _Cloud:
             image -= np.multiply(slopes, image[:, :1], out=spare)
             step = length / (_dots(direction, image) + tiny)
             total = total + (gain := step * length)
-            if (gain <= _SOLVED * total).all():
+            if (gain <= self.tolerance * total).all():
                 break
             image *= step
             residual -= image

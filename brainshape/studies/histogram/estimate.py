@@ -1,7 +1,9 @@
 """How long a study will take, before it starts."""
 
 import time
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -17,44 +19,62 @@ from brainshape.studies.histogram.testing import BOOTSTRAP_PERMUTATIONS
 
 # Microseconds on one core that sorts `_YARDSTICK` numbers in `_YARDSTICK_SECONDS`.
 _SHEET, _LAPLACE, _PYRAMID = 22.0, 25.0, 40.0  # for each vertex of a subject
-_DISC, _NEIGHBOUR = 8.0, 0.25  # for each disc, and for each vertex in it
-_VERTEX, _PERMUTATION = 0.09, 1.1e-3  # for each subject and bin; and then for each permutation
-_START_SECONDS = 4.0
+_DISC, _NEIGHBOUR = 10.0, 0.25  # for each disc, and for each vertex in it
+_VERTEX, _PERMUTATION = 0.15, 1.15e-3  # for each subject and bin; and then for each permutation
+_MORE_SUBJECTS = 40  # what does not grow with the cohort costs as much as this many
+_FLAT = 0.04  # the cost of a permutation in Hotelling's test, as a share
+_START_SECONDS = 6.0
 _YARDSTICK, _YARDSTICK_SECONDS = 100_000, 0.008
+
+
+@dataclass(frozen=True)
+class _Side:
+    """The size of one hemisphere's work, judged by its first subject."""
+
+    subjects: int
+    vertices: int
+    area: float
+    common: int  # vertices; 0 if the settings decide
+    has_thickness: bool
 
 
 def estimate_seconds(
     cohort: AnyPath, settings: HistogramSettings | None = None, workers: int = 0
 ) -> float:
-    """The wall time of `histogram_statistics` on this machine, within a factor of about two.
-
-    It reads the table and one subject's surface.
-    """
-    settings, table = settings or HistogramSettings(), read_cohort(cohort)
-    file_columns(table)
+    """The wall time of `histogram_statistics` on this machine, within a factor of about two."""
+    settings, path = settings or HistogramSettings(), Path(cohort)
     joint = settings.shape_bins * settings.curvedness_bins * settings.thickness_bins
     bins = joint if settings.descriptor == "joint" else 2 * settings.marginal_bins
     count = settings.permutations + settings.bootstraps * BOOTSTRAP_PERMUTATIONS
-    work = 0.0
-    for hemi in hemispheres(table, settings.hemi):
-        if not (found := usable_files(table, hemi)):
-            raise InputError(f"{table.path}: nobody has a surface for {hemi}. Check the table.")
-        files = found[0]
-        mesh = read_mesh(files.get("surface") or files.get("white") or files["pial"])
-        own = common = len(mesh.points)
-        if "sphere" in files:
-            template = settings.reference
-            common = Hemisphere(template, hemi).n_vertices if template else settings.vertices
-        given = settings.thickness == "auto" and ("thickness" in files or bool(mesh.arrays))
-        subject = own * (
-            _SHEET + _LAPLACE * (not given) + _PYRAMID * (settings.method == "multiscale")
-        )
-        neighbours = np.pi * settings.radius**2 * own / max(mesh.area, 1e-9)
-        subject += min(own, 3 * common) * (_DISC + _NEIGHBOUR * min(neighbours, own))
-        each = _PERMUTATION * (1 if settings.method == "riemannian" else 0.04)
-        work += len(table) * (subject + common * bins * (_VERTEX + each * count))
+    each = _PERMUTATION * count * (1 if settings.method == "riemannian" else _FLAT)
+    changed, work = path.stat().st_mtime if path.exists() else 0, 0.0
+    for side in _sides(path, changed, settings.hemi, settings.reference):
+        common = side.common or settings.vertices
+        solves = settings.thickness in ("laplace", "tissue") or not side.has_thickness
+        sheet = _SHEET + _LAPLACE * solves + _PYRAMID * (settings.method == "multiscale")
+        neighbours = side.vertices * min(np.pi * settings.radius**2 / max(side.area, 1e-9), 1)
+        discs = min(side.vertices, 3 * common) * (_DISC + _NEIGHBOUR * neighbours)
+        work += side.subjects * (side.vertices * sheet + discs)
+        work += (side.subjects + _MORE_SUBJECTS) * common * bins * (_VERTEX + each)
     cores = min(workers or available_cores(), available_cores())
     return _slowness() * (_START_SECONDS + 1e-6 * work / cores)
+
+
+@lru_cache(4)
+def _sides(cohort: Path, changed: float, hemi: str, reference: str) -> list[_Side]:
+    table, sides = read_cohort(cohort), []
+    file_columns(table)
+    for own in hemispheres(table, hemi):
+        if not (found := usable_files(table, own)):
+            raise InputError(f"{table.path}: nobody has a surface for {own}. Check the table.")
+        files = found[0]
+        mesh = read_mesh(files.get("surface") or files.get("white") or files["pial"])
+        common = len(mesh.points)
+        if "sphere" in files:
+            common = Hemisphere(reference, own).n_vertices if reference else 0
+        given = "thickness" in files or bool(mesh.arrays)
+        sides.append(_Side(len(found), len(mesh.points), mesh.area, common, given))
+    return sides
 
 
 @cache
@@ -65,11 +85,3 @@ def _slowness() -> float:
         np.argsort(values, kind="stable")
         seconds.append(time.perf_counter() - start)
     return min(seconds) / _YARDSTICK_SECONDS
-
-
-def in_words(seconds: float) -> str:
-    """Such as "about 3 minutes"."""
-    for unit, size in (("hours", 3600), ("minutes", 60)):
-        if seconds >= 1.5 * size:
-            return f"about {round(seconds / size)} {unit}"
-    return f"about {max(10, round(seconds, -1)):.0f} seconds"

@@ -49,10 +49,10 @@ class FeatureSettings(Settings):
     thickness_bins: int = setting(4, "Bins of thickness in the joint histogram.", low=2, high=8)
     marginal_bins: int = setting(12, "Bins in the histogram of one descriptor.", low=2, high=64)
     shrinkage: float = setting(
-        1.0,
-        "What is added to a covariance's diagonal, in units of the mean variance of a bin.",
-        low=0.01,
-        high=1000,
+        0.05,
+        "What is added to a covariance's diagonal, as a share of everyone's total variance.",
+        low=0.001,
+        high=10,
     )
 
 

@@ -1,0 +1,8 @@
+def take(user, save):
+    user.click("sampleButton")
+    user.apply()
+    save("histogram-statistics-clusters")
+    user.set(view="histograms")
+    save("histogram-statistics-vertex")
+    user.set(view="subject", descriptor="shape_index")
+    save("histogram-statistics-subject")
