@@ -32,6 +32,7 @@ class RenderedView:
         names = [f"vtkMRML{name}DisplayableManager" for name in MANAGERS[kind]]
         if kind == "Slice":
             names.append("vtkMRMLSegmentationsDisplayableManager2D")
+            names.append("vtkMRMLTransformsDisplayableManager2D")
             self._add_slice(application_logic)
         else:
             names.append("vtkMRMLSegmentationsDisplayableManager3D")
