@@ -17,7 +17,9 @@ from brainshape.progress import SILENT, Progress
 
 _WIDTHS = (0.7, 0.35)  # of the radius
 _CLEARLY_BETTER = 0.5  # A turned start must leave under this share of the given pose's misfit.
-_STRETCH_COST = 1e-3  # Settles what the shapes leave open, such as the thickness of a flat one.
+# Affine maps can slide an ellipsoid over itself, or thicken a flat shape, and fit no worse. These
+# costs keep them near the rigid fit. Landmarks cannot slide, and need next to none.
+_STRETCH_COST, _TURN_COST, _LANDMARK_SHARE = 0.02, 0.2, 1e-3
 
 _Misfit = Callable[[Floats], tuple[float, Floats]]
 
@@ -38,7 +40,7 @@ def align(
     (own, own_shares), (other, other_shares) = cloud(sources), cloud(targets)
     here, there = own_shares @ own, other_shares @ other
     own, other, size = own - here, other - there, radius(sources)
-    pose = np.eye(4)
+    pose: Floats = np.eye(4)
     if size and radius(targets):
         zoom = radius(targets) / size if kind == "affine" else 1.0
         sources = [shape.with_points(shape.points - here) for shape in sources]
@@ -47,19 +49,20 @@ def align(
         turns = _principal_turns((own.T * own_shares) @ own, (other.T * other_shares) @ other)
         marks = [pair for pair in zip(sources, targets, strict=True) if type(pair[0]) is Landmarks]
         if marks:
-            turns.append(best_rotation(sum(b.points.T @ a.points for a, b in marks), 1))
+            turns.append(best_rotation(np.sum([b.points.T @ a.points for a, b in marks], 0), 1))
         turns.sort(key=lambda turn: coarse(turn @ own.T)[0])
-        pose, least = _refined(coarse, own, np.eye(4), size, False)
+        pose, least = _refined(coarse, own, np.eye(4), size)
         for turn in turns[:2]:
             progress(0.3)
             if np.trace(turn.T @ pose[:3, :3]) < 2.5:  # Further than 40 degrees.
                 start = np.eye(4)
                 start[:3, :3] = turn
-                found, value = _refined(coarse, own, start, size, False)
+                found, value = _refined(coarse, own, start, size)
                 if value < _CLEARLY_BETTER * least - 1e-5 * size**2:
                     pose, least = found, value / _CLEARLY_BETTER
         progress(0.6)
-        pose = _refined(fine, own, pose, size, kind == "affine")[0]
+        restraint = _LANDMARK_SHARE if len(marks) == len(sources) else 1.0
+        pose = _refined(fine, own, pose, size, restraint if kind == "affine" else 0)[0]
         pose[:3] *= zoom
     pose[:3, 3] += there - pose[:3, :3] @ here
     return pose
@@ -103,15 +106,18 @@ def _principal_turns(own: Floats, other: Floats) -> list[Floats]:
 
 
 def _refined(
-    misfit: _Misfit, points: Floats, start: Floats, size: float, stretch: bool
+    misfit: _Misfit, points: Floats, start: Floats, size: float, restraint: float = 0.0
 ) -> tuple[Floats, float]:
-    """The best pose near `start`, whose linear part is multiplied by a matrix exponential."""
+    """The best pose near `start`, whose linear part is multiplied by a matrix exponential.
+
+    It is rigid for a `restraint` of 0, and otherwise affine, with that factor on the costs.
+    """
     moved = np.ascontiguousarray(points.T)
     unit = 0.05  # The optimiser's first step is 1 long.
 
     def unpacked(values: Floats) -> tuple[Floats, Floats]:
         log = unit * values[:9].reshape(3, 3)
-        log = log if stretch else (log - log.T) / 2
+        log = log if restraint else (log - log.T) / 2
         pose = np.eye(4)
         pose[:3, :3] = start[:3, :3] @ expm(log)
         pose[:3, 3] = start[:3, 3] + unit * size / 2 * values[9:]
@@ -124,9 +130,10 @@ def _refined(
         # The corner of this exponential is the derivative of the small one.
         block = np.kron(np.eye(2), log.T)
         block[:3, 3:] = of_exponential
-        of_log, strain = expm(block)[:3, 3:], (log + log.T) / 2
-        of_log = of_log + 2 * _STRETCH_COST * strain if stretch else (of_log - of_log.T) / 2
-        value = value / size**2 + _STRETCH_COST * (strain**2).sum()
+        of_log = expm(block)[:3, 3:]
+        pull = restraint * (_STRETCH_COST * (log + log.T) + _TURN_COST * (log - log.T)) / 2
+        of_log = of_log + 2 * pull if restraint else (of_log - of_log.T) / 2
+        value = value / size**2 + (pull * log).sum()
         return value / unit**2, np.r_[of_log.ravel(), gradient.sum(axis=1) / 2 / size] / unit
 
     options = {"maxiter": 30, "maxfun": 40, "ftol": 1e-4, "gtol": 1e-4}

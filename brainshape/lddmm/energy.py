@@ -15,7 +15,7 @@ from brainshape.lddmm.kernel import Kernel
 
 MOST_STEPS = 32
 _MOST_WHITENED = 1500  # control points: the preconditioner is dense in them
-_DAMPING = 0.5
+_DAMPING = 0.2
 _SETTLED, _WINDOW = 0.01, 5  # Stop when this many iterations gain under this share of the energy.
 
 

@@ -10,7 +10,7 @@ from scipy import ndimage
 from scipy.linalg import polar
 from scipy.spatial.transform import Rotation, Slerp
 
-from brainshape.arrays import Floats
+from brainshape.arrays import Floats, Ints, Values
 from brainshape.errors import InputError
 from brainshape.geometry.point_sets import Shape, in_three_dimensions
 from brainshape.geometry.surface import Surface
@@ -28,7 +28,7 @@ _NODES_PER_WIDTH = 3
 _MOST_NODES = 4_000_000
 
 
-def transformed(matrix: Floats, points: Floats) -> Floats:
+def transformed(matrix: Floats, points: Values) -> Floats:
     """(n, 3) points through a (4, 4) affine matrix."""
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
@@ -73,7 +73,7 @@ class Flow:
             )
 
         x = in_three_dimensions(points).T
-        frames = np.repeat(np.eye(3)[..., None], x.shape[1], axis=2)
+        frames: Floats = np.repeat(np.eye(3)[..., None], x.shape[1], axis=2)
         for q, p, share in self._legs(time):
             x, frames = integrate(rates, (q, p, x, frames), share, self.steps)[2:]
         return np.linalg.det(frames.T) * np.linalg.det(self.pose(time))
@@ -224,20 +224,22 @@ class Flow:
         moved, kernel = np.array(points), self.kernel
         legs = list(self._legs(time))
         for count, (q, p, share) in enumerate(legs[::-1] if inverse else legs):
-            path = [(q, p)]
+            path: list[State] = [(q, p)]
             for _ in range(self.steps):
-                path.append(shoot(kernel, *path[-1], q[:, :1], 1, share / self.steps)[:2])
+                path.append(
+                    shoot(kernel, path[-1][0], path[-1][1], q[:, :1], 1, share / self.steps)[:2]
+                )
             near = _within_reach(moved, np.concatenate([q for q, _ in path], axis=1), kernel.widest)
-            start, duration = (path[-1], -share) if inverse else (path[0], share)
+            (q, p), duration = (path[-1], -share) if inverse else (path[0], share)
             for first in range(0, len(near), _CHUNK):
                 progress((count + first / len(near)) / len(legs))
                 some = near[first : first + _CHUNK]
                 x = np.ascontiguousarray(moved[some].T)
-                moved[some] = shoot(kernel, *start, x, self.steps, duration)[2].T
+                moved[some] = shoot(kernel, q, p, x, self.steps, duration)[2].T
         return moved
 
 
-def _within_reach(points: Floats, path: Floats, width: float) -> Floats:
+def _within_reach(points: Floats, path: Floats, width: float) -> Ints:
     """Indices of the (n, 3) points that control points passing through (3, k) `path` can move."""
     low, high = path.min(axis=1), path.max(axis=1)
     outside = np.maximum(np.maximum(low - points, points - high), 0)

@@ -57,7 +57,7 @@ class Kernel:
         x, y, count = x - centre, y - centre, len(weights)
         if self.broad and count % 3:  # The compiled sum changes kernel only between threes.
             weights = np.pad(weights, ((0, -count % 3), (0, 0)))
-        moments = np.empty((5 if self.broad else 4, *weights.shape), self._type)
+        moments: Floats = np.empty((5 if self.broad else 4, *weights.shape), self._type)
         moments[:-3] = weights
         np.multiply(y[:, None], weights, out=moments[-3:])
         sums = self._sum(x, y, moments.reshape(-1, y.shape[1]), len(weights))

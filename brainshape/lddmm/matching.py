@@ -75,7 +75,7 @@ def match(
     settings, notes = settings or MatchSettings(), notes or Notes()
     terms = checked_terms([terms] if isinstance(terms, Term) else terms, notes)
     moments = checked_times(times, len(terms[0].observed))
-    width, terms = _with_widths(terms, settings)
+    width, terms = with_widths(terms, settings)
     sources, weights = [term.source for term in terms], [term.weight for term in terms]
     poses = []
     for k in range(len(moments) - 1):
@@ -116,7 +116,7 @@ def spread_points(points: Floats, gap: float) -> Ints:
     return np.array(chosen)
 
 
-def _with_widths(terms: Sequence[Term], settings: MatchSettings) -> tuple[float, list[Term]]:
+def with_widths(terms: Sequence[Term], settings: MatchSettings) -> tuple[float, list[Term]]:
     """The flow's width, and the terms with their own metric and width."""
     sources = [term.source for term in terms]
     size = radius(sources) or radius([*sources, *terms[0].observed]) or 1.0
@@ -172,7 +172,7 @@ class _Fit:
             * self._kernel.sum(spread, spread, np.ones_like(spread[:1])).mean()
             / spread.shape[1]
         )
-        self._costs = self._cost * np.diff(times).mean() / np.diff(times)
+        self._costs = self._cost * np.ptp(times) / np.diff(times)
         self.levels: list[dict[str, Any]] = []
 
     def run(self, control_points: Floats | None, progress: Progress) -> tuple[Energy, Floats]:
@@ -185,7 +185,7 @@ class _Fit:
         q, x, steps, found = start, self._points, 1, []
         brief = max(round(_COARSE_SHARE * settings.iterations), 1)
         for k in range(count):
-            p = np.zeros((1, *q.shape))
+            p: Floats = np.zeros((1, *q.shape))
             for blur in self._blurs(x, k):
                 energy = Energy(
                     self._kernel, q, x, [self._misfit(k, blur)], self._costs[[k]], steps

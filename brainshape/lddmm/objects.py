@@ -15,7 +15,7 @@ from brainshape.lddmm.kernel import Kernel
 from brainshape.lddmm.settings import METRICS
 from brainshape.notes import Notes
 
-FLOW_WIDTH, DATA_WIDTH = 0.5, 0.2  # of the shapes' radius
+FLOW_WIDTH, DATA_WIDTH = 0.48, 0.17  # of the shapes' radius
 _NARROWEST, _WIDEST = 0.02, 20.0  # likewise
 _MOST_SIZE_RATIO = 20.0
 

@@ -43,9 +43,9 @@ class MatchSettings(Settings):
         choices=METRICS,
     )
     stiffness: float = setting(
-        0.001,
+        0.0004,
         "The cost of deforming, against that of a misfit. Raise it for noisy shapes.",
-        low=1e-8,
+        low=1e-6,
         high=100,
     )
     control_spacing: float = setting(

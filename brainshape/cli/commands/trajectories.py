@@ -1,0 +1,70 @@
+"""The commands of LDDMM and of change over time."""
+
+from brainshape.cli.command import COHORT, Command
+from brainshape.demo.trajectories import lddmm_demo, trajectories_demo
+from brainshape.studies.lddmm import LddmmSettings, match_files
+from brainshape.studies.lddmm.using import ApplySettings, ExportSettings, apply_flow, export_flow
+from brainshape.studies.trajectories import TrajectoriesSettings, compare_trajectories
+
+_FLOW = "The result of brainshape lddmm, or the .npz file of any flow."
+
+COMMANDS = [
+    Command(
+        "lddmm",
+        "Match landmarks, points, curves or surfaces by LDDMM, once or through a time sequence.",
+        lambda call: match_files(
+            call.options.source,
+            call.options.target,
+            call.options.output,
+            call.settings,
+            call.job,
+            objects=call.options.object or (),
+        ),
+        {
+            "source": "A surface, a label volume, markups, or a table of coordinates.",
+            "target": {"nargs": "+", "help": "Another, or several in order of time."},
+            "--object": {
+                "nargs": "+",
+                "action": "append",
+                "metavar": "FILE",
+                "help": "A further source and its targets, for the same flow. May be repeated.",
+            },
+        },
+        LddmmSettings,
+    ),
+    Command(
+        "trajectories",
+        "Carry each person's change over time to one template, and compare groups there.",
+        lambda call: compare_trajectories(
+            call.options.cohort, call.options.output, call.settings, call.job
+        ),
+        {"cohort": f"{COHORT}: time, and surface or labels. A person's scans share their id."},
+        TrajectoriesSettings,
+    ),
+    Command(
+        "flow apply",
+        "Carry points, a curve, a surface or a volume along a flow.",
+        lambda call: apply_flow(
+            call.options.flow,
+            call.options.moving,
+            call.options.output,
+            call.settings,
+            call.notes,
+            call.progress,
+        ),
+        {"flow": _FLOW, "moving": "What to carry."},
+        ApplySettings,
+        output="FILE",
+    ),
+    Command(
+        "flow export",
+        "Write a flow as a grid transform for Slicer, in a .nii.gz or .h5 file.",
+        lambda call: export_flow(
+            call.options.flow, call.options.output, call.settings, call.notes, call.progress
+        ),
+        {"flow": _FLOW},
+        ExportSettings,
+        output="FILE",
+    ),
+]
+DEMOS = {"lddmm": lddmm_demo, "trajectories": trajectories_demo}

@@ -1,0 +1,131 @@
+"""The report on shapes matched by a flow."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.geometry.point_sets import Curve, Shape
+from brainshape.geometry.surface import Surface
+from brainshape.lddmm import Match
+from brainshape.lddmm.alignment import posed
+from brainshape.report.figures import plot, scalar_figure
+from brainshape.report.page import Figure, Section
+
+SIZE_NAMES = {
+    "volume_mm3": "Volume (mm\u00b3)",
+    "area_mm2": "Area (mm\u00b2)",
+    "length_mm": "Length (mm)",
+    "radius_mm": "Radius (mm)",
+}
+_MOST_SHOWN = 4  # targets
+_GRID_LINES = 24
+
+
+def about_one(*ratios: Floats) -> tuple[float, float]:
+    """Colour limits for Jacobians, with 1 in the middle."""
+    reach = float(np.clip(np.percentile(np.abs(np.concatenate(ratios) - 1), 99), 1e-3, 1))
+    return 1 - reach, 1 + reach
+
+
+def match_sections(
+    found: Match,
+    jacobians: Sequence[Floats],
+    fit: Sequence[Mapping[str, Any]],
+    course: Sequence[Mapping[str, float]],
+) -> list[Section]:
+    """The fit, the first object's Jacobian at each target, a section, sizes and the energy."""
+    times, source = found.flow.times[1:], found.terms[0].source
+    shown = np.unique(np.linspace(len(times) - 1, 0, _MOST_SHOWN).round().astype(int))
+    misfits, growth, grids = list[Figure](), list[Figure](), list[Figure]()
+    worst = max(float(np.percentile(own, 99)) for own in found.residuals[0])
+    for k in shown:
+        when, deformed = f"Time {times[k]:g}", found.deformed[0][k]
+        if isinstance(source, Surface) and isinstance(deformed, Surface):
+            residuals, limits = found.residuals[0][k], about_one(*jacobians)
+            misfits.append(
+                scalar_figure(deformed, residuals, when, "mm", limits=(0, worst), size=270)
+            )
+            growth.append(scalar_figure(source, jacobians[k], when, "", "RdBu_r", limits, size=270))
+        if not isinstance(source, Surface) or k == shown[-1]:
+            _section(grids, found, k)
+    plots: list[Figure] = []
+    size = next(filter(course[0].__contains__, SIZE_NAMES))
+    with plot(plots, "The first object along the flow", "Time", SIZE_NAMES[size]) as axes:
+        axes.plot([row["time"] for row in course], [row[size] for row in course], label="flow")
+        own = [row for row in fit if row["object"] == 1]
+        axes.plot(times, [row[f"target_{size}"] for row in own], "o", label="targets")
+    with plot(plots, "Each line is one level of detail", "Iteration", "Energy") as axes:
+        first = 0
+        for level in found.convergence["energy"]:
+            axes.semilogy(first + np.arange(len(level)), np.maximum(level, 1e-12), color="C0")
+            first += len(level)
+    text = "The source, coloured by the factor by which the volume about it changes. Blue is loss."
+    return [
+        Section(
+            "Fit",
+            "Residuals are distances from the deformed source to its target, and back.",
+            misfits,
+            fit,
+        ),
+        *([Section("Jacobian", text, growth)] if growth else []),
+        Section(
+            "Deformed grid",
+            "The plane in which the shapes spread most, in the source's frame. Arrows are the "
+            "momenta with which each stretch of the flow ends, to no scale.",
+            grids,
+        ),
+        Section("Size and convergence", figures=plots),
+    ]
+
+
+def _section(figures: list[Figure], found: Match, k: int) -> None:
+    flow, time = found.flow.in_source_frame(), found.flow.times[k + 1]
+    points = np.concatenate([term.source.points for term in found.terms])
+    centre = points.mean(axis=0)
+    plane = np.eye(3)[:, :2]
+    if np.ptp(points[:, 2]):
+        plane = np.linalg.eigh((points - centre).T @ (points - centre))[1][:, :0:-1]
+    flat = (points - centre) @ plane
+    low, high = flat.min(axis=0) - flow.kernel.width, flat.max(axis=0) + flow.kernel.width
+    step = (high - low).max() / _GRID_LINES / 3
+    grid = np.stack(np.meshgrid(*map(np.arange, low, high, (step, step))), axis=-1)
+    moved = flow.apply(centre + grid.reshape(-1, 2) @ plane.T, time) @ plane
+    moved = moved.reshape(grid.shape)
+    back = flow.pose(time) @ np.linalg.inv(found.flow.pose(time))
+    with plot(figures, f"Time {time:g}", "mm", "mm", (5, 3.6)) as axes:
+        for lines in (moved[:, ::3], moved[::3].swapaxes(0, 1)):
+            axes.plot(lines[..., 0], lines[..., 1], color="0.8", lw=0.6)
+        for index, term in enumerate(found.terms):
+            for name, shape, colour, width in (
+                ("source", term.source, "0.45", 0.8),
+                ("target", posed(term.observed[k], back), "C1", 2.5),
+                ("deformed", flow.apply(term.source, time), "C0", 1.2),
+            ):
+                _draw(
+                    axes, shape, centre, plane, width, label=None if index else name, color=colour
+                )
+        if not isinstance(found.terms[0].source, Surface):
+            places, momenta = flow.state(time)
+            if (momenta @ plane).any():
+                axes.quiver(*(places @ plane).T, *(momenta @ plane).T, color="C2", width=0.004)
+        axes.set_aspect("equal")
+
+
+def _draw(axes: Any, shape: Shape, centre: Floats, plane: Floats, lw: float, **style: Any) -> None:
+    """Points, a curve's segments, or the line in which a surface cuts the plane."""
+    flat = shape.points @ plane
+    if isinstance(shape, Surface):
+        heights = (shape.points - centre) @ np.cross(*plane.T)
+        sides = shape.faces[:, [[0, 1], [1, 2], [2, 0]]]
+        a, b = sides[np.not_equal(*(heights[sides] > 0).transpose(2, 0, 1))].T
+        share = (heights[a] / (heights[a] - heights[b]))[:, None]
+        segments = (flat[a] + share * (flat[b] - flat[a])).reshape(-1, 2, 2)
+    elif isinstance(shape, Curve):
+        segments = flat[shape.edges]
+    else:
+        axes.plot(*flat.T, "o", ms=2.5 * lw, **style)
+        return
+    broken = np.concatenate([segments, np.full((len(segments), 1, 2), np.nan)], axis=1)
+    axes.plot(*broken.reshape(-1, 2).T, lw=lw, **style)

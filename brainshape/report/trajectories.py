@@ -1,0 +1,107 @@
+"""The report on a cohort's change over time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.geometry.borders import label_borders
+from brainshape.geometry.surface import Surface
+from brainshape.report.figures import label_figure, plot, scalar_figure
+from brainshape.report.flows import about_one
+from brainshape.report.page import Figure, Section
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+def _drawing(template: Surface) -> dict[str, Any]:
+    parts = template.arrays.get("part")
+    return {"size": 270, "lines": None if parts is None else label_borders(template, parts)}
+
+
+def change_sections(
+    template: Surface,
+    subfields: Sequence[str],
+    groups: Mapping[str, Sequence[str]],
+    tables: Mapping[str, Rows],
+) -> list[Section]:
+    """Each group's mean map and subfield means, and everyone's volume against time."""
+    maps = {group: template.arrays[f"jacobian_per_year {group}"] for group in groups}
+    limits, drawing = about_one(*maps.values()), _drawing(template)
+    figures = [
+        scalar_figure(
+            template, own, f"{group} ({len(groups[group])})", "", "RdBu_r", limits, **drawing
+        )
+        for group, own in maps.items()
+    ]
+    if subfields:
+        names = dict(enumerate(subfields))
+        figures.append(
+            label_figure(template, template.arrays["part"], names, "Subfields", **drawing)
+        )
+    visits: dict[str, list[Mapping[str, Any]]] = {}
+    for row in tables["visits"]:
+        visits.setdefault(row["id"], []).append(row)
+    courses: list[Figure] = []
+    for column, caption, label in (
+        ("volume_mm3", "As measured on each scan", "Volume (mm\u00b3)"),
+        ("jacobian", "As carried to the template", "Mean Jacobian"),
+    ):
+        with plot(courses, caption, "Years since the first scan", label) as axes:
+            for colour, (group, ids) in enumerate(groups.items()):
+                for index, name in enumerate(ids):
+                    x, y = ([row[key] for row in visits[name]] for key in ("years", column))
+                    legend = None if index else f" {group}"  # Names with a leading _ are skipped.
+                    axes.plot(x, y, ".-", color=f"C{colour}", lw=0.8, alpha=0.8, label=legend)
+    return [
+        Section(
+            "Mean Jacobian per year",
+            "The factor by which the tissue under each point changes in a year. Blue is loss. "
+            "In the table, jacobian runs from each person's first scan to their last.",
+            figures,
+            tables["groups"],
+        ),
+        Section("Volume against time", figures=courses),
+    ]
+
+
+def random_field_sections(
+    template: Surface, differences: Mapping[str, Floats], tests: Rows, subfields: Rows
+) -> list[Section]:
+    """The tests of the Laplace-Beltrami coefficients, and of the subfields' means."""
+    shown = {name: own for name, own in differences.items() if own.any()}
+    reach = max((float(np.abs(own).max()) for own in shown.values()), default=1.0)
+    figures = [
+        scalar_figure(
+            template, own, name, "a year", "RdBu_r", (-reach, reach), **_drawing(template)
+        )
+        for name, own in shown.items()
+    ]
+    return [
+        Section(
+            "Random-field model",
+            "Each person's yearly log-Jacobian as a sum of the template's Laplace-Beltrami "
+            "eigenfunctions. p tests all the coefficients together. A map is the sum of those "
+            "that are significant on their own, family-wise.",
+            figures,
+            tests,
+        ),
+        Section(
+            "Subfields",
+            "Tests of the yearly change of the log of each mean Jacobian. p_fwe is corrected for "
+            "the regions of one comparison.",
+            table=subfields,
+        ),
+    ]
+
+
+def quality_section(subjects: Rows) -> Section:
+    """Everyone's change and fit, the flagged first."""
+    return Section(
+        "Quality",
+        "Residuals are mean distances left by the flows to a later scan and to the template. The "
+        "Jacobian on the template should be near the ratio of the scans' own volumes. Flagged "
+        "people stay in the result.",
+        table=sorted(subjects, key=lambda row: not row["flags"]),
+    )

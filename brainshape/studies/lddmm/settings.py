@@ -1,0 +1,24 @@
+"""The settings of a match between files."""
+
+from dataclasses import dataclass
+
+from brainshape.io.point_sets import KINDS
+from brainshape.lddmm.settings import MatchSettings
+from brainshape.settings import setting
+from brainshape.studies.surface import SurfaceSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class LddmmSettings(MatchSettings, SurfaceSettings):
+    """How shapes are read and matched. The surface settings apply to label volumes only."""
+
+    neighbours: tuple[str, ...] = setting(
+        (), "Structures whose distance is stored with each surface. Flows do not use it."
+    )
+    times: tuple[str, ...] = setting(
+        (), "The source's time and then each target's, such as 0,0.5,2. If empty, 0,1,2 and so on."
+    )
+    kinds: tuple[str, ...] = setting(
+        (), f"What each object is, or all are: {', '.join(KINDS)}. If empty, what its file holds."
+    )
+    weights: tuple[str, ...] = setting((), "How much each object counts. If empty, all alike.")

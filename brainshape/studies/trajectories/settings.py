@@ -1,0 +1,53 @@
+"""The settings of the trajectories study."""
+
+from dataclasses import dataclass
+
+from brainshape.lddmm.settings import MatchSettings
+from brainshape.settings import setting
+from brainshape.stats.settings import ModelSettings
+from brainshape.studies.surface import SurfaceSettings
+
+YEARS = {"years": 1.0, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrajectoriesSettings(ModelSettings, MatchSettings, SurfaceSettings):
+    """How change is measured, carried to the template and tested."""
+
+    structure: str = setting(
+        "left-hippocampus", "The structure's name, or its subfields' names or labels joined by +."
+    )
+    neighbours: tuple[str, ...] = setting(
+        (), "Structures whose distance is stored with each surface. Flows do not use it."
+    )
+    align: str = setting(
+        "rigid", "How a person's later scans are brought to their first.", choices=("none", "rigid")
+    )
+    stiffness: float = setting(
+        0.004,
+        "The cost of deforming, against that of a misfit. Raise it for noisy shapes.",
+        low=1e-6,
+        high=100,
+    )
+    control_spacing: float = setting(
+        0.5, "The gap between the points that carry momenta.", unit="flow widths", low=0.3, high=3
+    )
+    time_unit: str = setting(
+        "years", "The unit of the column time, unless it holds dates.", choices=tuple(YEARS)
+    )
+    template_file: str = setting(
+        "", "The template, as a surface or a label volume. If empty, it is made from the cohort."
+    )
+    reference: str = setting(
+        "", "The id whose first scan the template starts from. If empty, the most typical."
+    )
+    template_rounds: int = setting(
+        2, "How often that is moved to the mean of the first scans.", low=0, high=20
+    )
+    subfield_array: str = setting(
+        "part", "The point array that numbers the subfields, on the template or on the surfaces."
+    )
+    subfield_names: tuple[str, ...] = setting((), "The subfields' names, by rising number.")
+    coefficients: int = setting(
+        20, "The Laplace-Beltrami coefficients of the random-field model.", low=1, high=500
+    )
