@@ -26,7 +26,7 @@ THINNING = 0.3  # mm
 
 # Sizes in mm; those of random fields are a root mean square and a smoothness.
 _BANK = 8.0  # the width of the target, from the floor of the sulcus
-_SULCUS, _BRIDGE, _FILLING = 14.0, 9.0, 14.0
+_SULCUS, _BRIDGE, _DEPTH, _PARTING = 9.0, 7.0, 11.0, 4.0
 _WARP, _RELIEF, _MISREGISTRATION, _THICKNESS_NOISE = (3, 15), (0.4, 4), (3.5, 15), (0.25, 5)
 _WAVES = 40
 
@@ -66,13 +66,13 @@ class Anatomy:
 
     @cached_property
     def _filling(self) -> Floats:
-        """(n_vertices, 3): the move that would fill the sulcus in."""
-        coarse = CoarseMesh.of(self.white)
-        step, points = coarse.diffusion(_FILLING / 2), coarse.surface.points
-        for _ in range(4):
-            points = step.solve(coarse.areas[:, None] * points)
-        moves = coarse.refined(points) - self.white.points
-        return moves * np.exp(-((self._from_floor / _SULCUS) ** 4))[:, None]
+        """(n_vertices, 3): the move that lifts the floor of the sulcus, and parts its banks."""
+        outward = self.white.with_points(self._unfolded).vertex_normals[self._floor].mean(axis=0)
+        side = np.where(self.parcels.mask(["entorhinal", "parahippocampal"]), 1, -1)
+        reach = self._from_floor / _SULCUS
+        return np.exp(-(reach**2))[:, None] * (
+            _DEPTH * unit(outward) + np.outer(side * reach, [_PARTING, 0, 0])
+        )
 
     @cached_property
     def _unfolded(self) -> Floats:
@@ -88,8 +88,8 @@ class Anatomy:
         """
         length = np.ptp(self.white.points[self._floor, 1])
         bridge = np.exp(-(((self._along - random.uniform(0.25, 0.55)) * length / _BRIDGE) ** 2))
-        rhinal = np.clip((self._along - 0.6) / 0.2, 0, 1) * random.uniform(-0.5, 0.5)
-        filled = (1.5 * interruption - 0.3) * bridge + (1 - bridge) * rhinal
+        rhinal = np.clip((self._along - 0.6) / 0.2, 0, 1) * random.uniform(-0.3, 0.3)
+        filled = (1.2 * interruption - 0.2) * bridge + (1 - bridge) * rhinal
         points = self.white.points + filled[:, None] * self._filling
         points += self.white.vertex_normals * random_field(self._unfolded, _RELIEF, 1, random)
         points += random_field(points, _WARP, 3, random)

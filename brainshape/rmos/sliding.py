@@ -6,33 +6,33 @@ Gauss-Newton steps on the feature energy plus the departure of each triangle fro
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import isotonic_regression
 from scipy.sparse.csgraph import dijkstra
 
 from brainshape.arrays import Floats
 from brainshape.geometry.cortex.chart import Chart
 from brainshape.geometry.edge_edits import dot
 from brainshape.geometry.laplacian import factorised
-from brainshape.geometry.map_quality import folded_faces, is_mirrored
+from brainshape.geometry.map_quality import folded_faces
 from brainshape.geometry.projection import unit
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.progress import SILENT, Progress
+from brainshape.rmos.discs import DiscMap
 from brainshape.rmos.energy import Maps
 
 # Lengths are in units of the square root of a disc's area, 60 mm on a medial temporal patch.
 _RIGIDITY = 0.01  # against features as `feature_matrices` scales them
 _RIM, _RIM_SHARE = 0.08, 0.3  # the width of the rim, and how much its features and shape count
+_BORDER_TENSION = 3e-4
 _DAMPING = 1.0
 _HOLD, _INVERSE_HOLD = 10.0, 300.0  # of the rough map away from the rim, and of the inverse
 _SQUEEZED, _FLATTEST = 0.6, 0.08  # least stretches: a triangle stiffens between these
 _LONGEST_STEP = 0.04
-_LEAST_BORDER_STRETCH = 0.2
-_STEPS, _INVERSE_STEPS, _UNFOLDINGS = 8, 2, 40
+_SETTLED_HOLD = 30.0
+_STEPS, _INVERSE_STEPS, _STIFFENINGS = 8, 2, 10
 
 
 def one_to_one(
@@ -46,31 +46,23 @@ def one_to_one(
     `features` are each disc's (n_vertices, n_columns).
     """
     charts = Chart(maps[1].target), Chart(maps[0].target)
-    sign = -1 if is_mirrored(charts[0].surface, maps[0]) else 1
-    there = _Slider(charts, features, sign, stiffness)
-    found = there.slide(there.bordered(maps[0]), _STEPS, _HOLD * there.inner, progress.part(0, 0.8))
-    back = _Slider(charts[::-1], features[::-1], sign, stiffness)
-    inverse = there.inverse(found, maps[1])
-    holds = np.full(len(back.inner), _INVERSE_HOLD)
-    inverse = back.slide(inverse, _INVERSE_STEPS, holds, progress.part(0.8, 1))
-    return [there.unfolded(found).map, back.unfolded(inverse).map]
-
-
-@dataclass(frozen=True)
-class _State:
-    map: SurfaceMap
-    turns: Floats  # how far round the target's border each of the source's border vertices lies
+    start = DiscMap.of(*charts, maps[0]).untangled()
+    slider = _Slider(start, features, stiffness)
+    there = slider.slide(start, _STEPS, _HOLD * slider.inner, progress.part(0, 0.8))
+    start = there.inverse(maps[1])
+    slider = _Slider(start, features[::-1], stiffness)
+    holds = np.full(len(slider.inner), _INVERSE_HOLD)
+    back = slider.slide(start, _INVERSE_STEPS, holds, progress.part(0.8, 1))
+    return [there.map, back.map]
 
 
 class _Slider:
-    """Moves the images of the first chart's vertices over the second."""
+    """Moves the images of a map's vertices over its target."""
 
-    def __init__(
-        self, charts: Sequence[Chart], features: Sequence[Floats], sign: int, stiffness: float
-    ) -> None:
-        self.source, self.target = charts
-        self._sign, self._features = sign, features
-        own, other = (_at_unit_area(chart.surface) for chart in charts)
+    def __init__(self, start: DiscMap, features: Sequence[Floats], stiffness: float) -> None:
+        self.source, self.target, sign = start.source, start.target, start.sign
+        self._features, self._tension = features, _BORDER_TENSION * stiffness
+        own, other = (_at_unit_area(chart.surface) for chart in (self.source, self.target))
         self._own, self._other = own, other
         graph = sparse.csr_array((own.edge_lengths, own.edges.T), (len(own.points),) * 2)
         inward = dijkstra(graph, False, self.source.border, min_only=True)
@@ -90,96 +82,74 @@ class _Slider:
         self._length = np.linalg.norm(np.diff(loop, axis=0), axis=1).sum()
         self._tangents = unit(np.diff(loop, axis=0))
 
-    def bordered(self, rough: SurfaceMap) -> _State:
-        """A rough map with its border on the border, in order."""
-        places, own = rough.matrix @ self.target.plane, self._sign * self.source.turns[:-1]
-        rim = self.target.surface.points[self.target.border]
-        gaps = np.linalg.norm(rough.points[self.source.border, None] - rim, axis=2)
-        seen = np.exp(2j * np.pi * (self.target.turns[gaps.argmin(axis=1)] - own))
-        turns = own + (np.angle(seen.mean()) + np.angle(seen / seen.mean())) / (2 * np.pi)
-        return self._placed(places, turns, rough)
+    def slide(self, state: DiscMap, steps: int, holds: Floats, progress: Progress) -> DiscMap:
+        """Lower the energy. (n_vertices,) `holds` tie the images to where they are now.
 
-    def inverse(self, state: _State, rough: SurfaceMap) -> _State:
-        """The state of the opposite slider that undoes this one."""
-        images, own = state.map.matrix @ self.target.plane, self.source.turns[:-1]
-        found = self.source.locate(self.target.plane, rough.faces, images)
-        ahead = self._sign * self.target.turns[:-1]
-        lag = np.interp(ahead, self._sign * state.turns, own - self._sign * state.turns, period=1)
-        places = found.matrix @ self.source.plane
-        places[self.target.border] = self.source.on_border(ahead + lag)
-        return _State(self.source.locate(places, found.faces), ahead + lag)
-
-    def slide(self, state: _State, steps: int, holds: Floats, progress: Progress) -> _State:
-        """Lower the energy. (n_vertices,) `holds` tie the images to where they are now."""
-        own, other, border = self._own, self._other, self.source.border
-        anchors, stiffening = state.map.matrix @ other.points, np.ones(len(own.faces))
+        While triangles stay folded, further steps make them ever stiffer.
+        """
+        mesh, anchors = self.source.surface, state.map.matrix @ self._other.points
+        stiffening = np.ones(len(mesh.faces))
         for done in range(steps):
             progress(done / steps)
-            found = state.map
-            images = found.matrix @ other.points
-            normals = unit(found.matrix @ other.vertex_normals)
-            strain, least = self._strain(images, normals)
-            wanted = (_SQUEEZED / np.clip(least, _FLATTEST, _SQUEEZED)) ** 2
-            stiffening = np.sqrt(stiffening * wanted)
-            weights = self._rigidity * stiffening
-            pulls = np.einsum("f,fad,fac->fcd", weights, strain, self._slopes).reshape(-1, 3)
-            force = np.column_stack([np.bincount(own.faces.ravel(), pull) for pull in pulls.T])
-            gradients = found.pull_back(self._gradients)
-            misfit = found.pull_back(self._features[1]) - self._features[0]
-            force += self._areas[:, None] * (
-                np.einsum("nk,nkd->nd", misfit, gradients) + holds[:, None] * (images - anchors)
-            )
-
-            axes = self._axes(normals, state)
-            along = np.einsum("nkd,nad->nka", gradients, axes)
-            blocks = np.einsum("nka,nkb->nab", along, along) + (
-                _DAMPING + holds[:, None, None]
-            ) * np.eye(2)
-            system = self._system(weights, axes, blocks * self._areas[:, None, None])
-            step = -factorised(system).solve(dot(axes, force[:, None]).ravel()).reshape(-1, 2)
-            step *= _LONGEST_STEP / np.maximum(np.hypot(*step.T), _LONGEST_STEP)[:, None]
-
-            moves = np.einsum("na,nad->nd", step, axes)
-            shares = found.barycentric + dot(self._hats[found.faces], moves[:, None])
-            places = np.sum(shares * self.target.plane[other.faces[found.faces]], axis=1)
-            state = self._placed(places, state.turns + step[border, 0] / self._length, found)
-        return state
-
-    def unfolded(self, state: _State) -> _State:
-        """Move the corners of folded triangles towards their neighbours, until none is left."""
-        mesh, border = self.source.surface, self.source.border
-        average = sparse.diags_array(1 / mesh.adjacency.sum(axis=1)) @ mesh.adjacency
-        best, fewest = state, np.inf
-        for done in range(_UNFOLDINGS):
+            least = self._strain(state)[1]
+            stiffening = np.sqrt(stiffening) * _SQUEEZED / np.clip(least, _FLATTEST, _SQUEEZED)
+            state = self._step(state, stiffening, holds, anchors)
+        best, fewest, gained = state, np.inf, 0
+        for done in range(_STIFFENINGS):
             folded = folded_faces(mesh, state.map)
             if folded.sum() < fewest:
-                best, fewest = state, folded.sum()
-            if not fewest:
+                best, fewest, gained = state, folded.sum(), done
+            if not fewest or done > gained + 2:
                 break
-            loose = mesh.incidence @ folded.astype(float) > 0
-            if done % 8 == 7:
-                loose = average @ loose > 0
-            places, turns = state.map.matrix @ self.target.plane, state.turns
-            places += 0.5 * loose * (average @ places - places)
-            ring = np.r_[turns[-1] - self._sign, turns, turns[0] + self._sign]
-            state = self._placed(places, turns + loose[border] * np.diff(ring, 2) / 4, state.map)
-        return best
+            near = mesh.incidence.T @ (mesh.incidence @ folded.astype(float)) > 0
+            stiffening = stiffening * (1 + near + 2 * folded)
+            anchors = state.map.matrix @ self._other.points
+            state = self._step(state, stiffening, np.full(len(holds), _SETTLED_HOLD), anchors)
+        return best.unfolded()
 
-    def _placed(self, places: Floats, turns: Floats, near: SurfaceMap) -> _State:
-        """The state with these plane positions, the border kept in order and off itself."""
-        least = _LEAST_BORDER_STRETCH * self.source.turns[:-1]
-        slack, count = self._sign * turns - least, len(turns)
-        laps = np.concatenate([slack + lap * (1 - _LEAST_BORDER_STRETCH) for lap in (-1, 0, 1)])
-        turns = self._sign * (isotonic_regression(laps).x[count : 2 * count] + least)
-        places = places.copy()
-        places[self.source.border] = self.target.on_border(turns)
-        return _State(self.target.locate(places, near.faces), turns)
+    def _step(self, state: DiscMap, stiffening: Floats, holds: Floats, anchors: Floats) -> DiscMap:
+        own, other, found = self._own, self._other, state.map
+        weights = self._rigidity * stiffening
+        pulls = np.einsum("f,fad,fac->fcd", weights, self._strain(state)[0], self._slopes)
+        force = np.column_stack(
+            [np.bincount(own.faces.ravel(), pull) for pull in pulls.reshape(-1, 3).T]
+        )
+        gradients = found.pull_back(self._gradients)
+        misfit = found.pull_back(self._features[1]) - self._features[0]
+        drift = found.matrix @ other.points - anchors
+        force += self._areas[:, None] * (
+            np.einsum("nk,nkd->nd", misfit, gradients) + holds[:, None] * drift
+        )
 
-    def _strain(self, images: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        axes = self._axes(unit(found.matrix @ other.vertex_normals), state)
+        along = np.einsum("nkd,nad->nka", gradients, axes)
+        blocks = np.einsum("nka,nkb->nab", along, along)
+        blocks += (_DAMPING + holds[:, None, None]) * np.eye(2)
+        springs, tension = self._border_springs(state)
+        system = self._system(weights, axes, blocks * self._areas[:, None, None]) + springs
+        step = -factorised(system).solve(dot(axes, force[:, None]).ravel() + tension).reshape(-1, 2)
+        step *= _LONGEST_STEP / np.maximum(np.hypot(*step.T), _LONGEST_STEP)[:, None]
+
+        moves = np.einsum("na,nad->nd", step, axes)
+        shares = found.barycentric + dot(self._hats[found.faces], moves[:, None])
+        places = np.sum(shares * self.target.plane[other.faces[found.faces]], axis=1)
+        return state.moved(places, state.turns + step[self.source.border, 0] / self._length)
+
+    def _border_springs(self, state: DiscMap) -> tuple[sparse.csr_array, Floats]:
+        """The matrix and slope of the border's stretch, or it would cut the target's corners."""
+        rest, border = np.diff(self.source.turns) * self._length, 2 * self.source.border
+        spans = np.diff(state.turns, append=state.turns[0] + state.sign) * self._length
+        where = np.tile(np.arange(len(rest)), 2), np.r_[np.roll(border, -1), border]
+        shape = len(rest), 2 * len(self._own.points)
+        differences = sparse.csr_array((np.repeat([1.0, -1.0], len(rest)), where), shape)
+        weighted = differences.T @ sparse.diags_array(self._tension / rest)
+        return weighted @ differences, weighted @ (spans - state.sign * rest)
+
+    def _strain(self, state: DiscMap) -> tuple[Floats, Floats]:
         """Each face's (2, 3) derivative less the nearest rotation; its least, signed, stretch."""
         faces = self._own.faces
-        normal = unit(normals[faces].sum(axis=1))
-        derivative = self._slopes @ images[faces]
+        normal = unit((state.map.matrix @ self._other.vertex_normals)[faces].sum(axis=1))
+        derivative = self._slopes @ (state.map.matrix @ self._other.points)[faces]
         u, v = derivative[:, 0], derivative[:, 1]
         u, v = (own - dot(own, normal)[:, None] * normal for own in (u, v))
         turned = np.cross(v, normal)
@@ -187,7 +157,7 @@ class _Slider:
         least = (np.linalg.norm(u + turned, axis=1) - np.linalg.norm(u - turned, axis=1)) / 2
         return derivative - np.stack([first, np.cross(normal, first)], axis=1), least
 
-    def _axes(self, normals: Floats, state: _State) -> Floats:
+    def _axes(self, normals: Floats, state: DiscMap) -> Floats:
         """(n_vertices, 2, 3): the directions in which each image may move; one on the border."""
         first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
         axes = np.stack([first, np.cross(normals, first)], axis=1)

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Ints, Mask
 from brainshape.errors import InputError
+from brainshape.geometry.cortex.coarse import neighbour_average
 from brainshape.geometry.edge_edits import Edges
 from brainshape.geometry.map_quality import folded_faces
 from brainshape.geometry.remesh import remesh
@@ -18,9 +19,10 @@ from brainshape.progress import SILENT, Progress
 _FINER = 2.5  # times as many vertices as the patch will have, before it is remeshed
 _BORDER_SMOOTHING = 2.5  # mm
 _LEAST_SMOOTHING = 0.7  # of an edge's length, so that the facets of a coarse mesh go
+_ROUNDING = 0.065  # of the root of a region's area: 4 mm for the medial temporal one
 _LEAST_FACES = 20
 _SLIVER = 0.02  # of the mean area
-_ATTEMPTS = 3
+_ATTEMPTS = 2
 _IRONING = 3.0  # edges: how far round a crease the next attempt smooths more
 
 
@@ -38,19 +40,36 @@ def pieces_of(surface: Surface, marked: Mask) -> list[Ints]:
     return sorted((vertices[piece == own] for own in range(count)), key=len, reverse=True)
 
 
-def solid(surface: Surface, marked: Mask) -> Mask:
-    """The largest piece of the marked vertices, with all that it encloses."""
+def solid(surface: Surface, marked: Mask, whole: bool = False) -> Mask:
+    """The largest piece of the marked vertices, with all that it encloses.
+
+    Outside is whatever reaches the border; or on a `whole` hemisphere, the largest other piece.
+    """
     kept = np.zeros(len(marked), bool)
     for piece in pieces_of(surface, marked)[:1]:
         kept[piece] = True
         for rank, hole in enumerate(pieces_of(surface, ~kept)):
-            kept[hole] = rank > 0 if surface.is_closed else not surface.on_boundary[hole].any()
+            kept[hole] = rank > 0 if whole else not surface.on_boundary[hole].any()
     return kept
+
+
+def rounded(surface: Surface, marked: Mask) -> Mask:
+    """The marked vertices without narrow tongues and bays, which have no match in other people."""
+    sigma = _ROUNDING * float(surface.vertex_areas @ marked) ** 0.5
+    ends = np.r_[surface.edges, surface.edges[:, ::-1]]
+    average, shares = neighbour_average(*ends.T, len(marked)), marked.astype(float)
+    for _ in range(
+        round(7 / 3 * (sigma / surface.edge_lengths.mean()) ** 2) if marked.any() else 0
+    ):
+        shares = average @ shares
+    return shares > 0.5
 
 
 def disc_of(surface: Surface, marked: Mask, name: str) -> tuple[Surface, Ints]:
     """As `part_of`, for the largest piece between marked vertices, without its holes."""
-    part, kept = part_of(surface, solid(surface, marked)[surface.faces].all(axis=1))
+    part, kept = part_of(
+        surface, solid(surface, marked, surface.is_closed)[surface.faces].all(axis=1)
+    )
     if len(part.faces) < _LEAST_FACES:
         raise InputError(
             f"{name}: the region covers only {len(part.faces)} triangles. "

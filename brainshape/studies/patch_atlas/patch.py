@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Mask, Values
-from brainshape.geometry.cortex.cutting import disc_of, part_of, remeshed_disc
+from brainshape.geometry.cortex.cutting import disc_of, part_of, remeshed_disc, rounded
 from brainshape.geometry.cortex.inflation import SIZE
 from brainshape.geometry.curvature import mean_curvature
 from brainshape.geometry.surface import Surface
@@ -137,8 +137,9 @@ def cut(
     around = reference.surroundings
     onto = SurfaceMap.nearest(found.points[cropped], around.with_points(around.arrays[found.space]))
     inside = onto.pull_back(around.arrays["region"]) > 0.5
+    inside &= _cortex(hemisphere, mesh, labels)[cropped]
     name = str(hemisphere.file(kind))
-    disc, kept = disc_of(crop, inside & _cortex(hemisphere, mesh, labels)[cropped], name)
+    disc, kept = disc_of(crop, rounded(crop, inside), name)
     disc = validated(disc.with_arrays({"vertex": cropped[kept]}), name, notes)
     vertices = disc.arrays["vertex"]
     patch, back = remeshed_disc(disc, settings.vertices, settings.smoothing, progress.part(0.65, 1))

@@ -26,23 +26,25 @@ def region_field(
 ) -> Floats:
     """(n_vertices,): a smooth value that is over 0.5 in one piece of the surface, with no holes."""
     name = settings.region_file or str(reference.folder)
-    chosen = _chosen(reference, surface, settings)
-    share = float(np.mean(coarse.mean(chosen)))
+    shares = coarse.mean(_chosen(reference, surface, settings))
+    share = float(np.average(shares, weights=coarse.areas))
     if not _SHARES[0] < share < _SHARES[1]:
         raise InputError(
             f"{name}: the region covers {share:.1%} of the hemisphere. "
             f"Choose one that covers between {_SHARES[0]:.1%} and {_SHARES[1]:.0%}."
         )
-    kept = solid(surface, chosen)
+    chosen, mesh = shares > min(0.5, shares.max() / 2), coarse.surface
+    kept = solid(mesh, chosen, whole=True)
     if (chosen & ~kept).sum() > _NOTICED * chosen.sum():
         reference.notes.warn(
-            f"{name}: the region is in {len(pieces_of(surface, chosen))} pieces, and only the "
+            f"{name}: the region is in {len(pieces_of(mesh, chosen))} pieces, and only the "
             "largest is used."
         )
     if (kept & ~chosen).sum() > _NOTICED * chosen.sum():
         reference.notes.repair(f"{name}: the holes in the region were filled.")
     rounding = min(_ROUNDING, 0.1 * (share * coarse.areas.sum()) ** 0.5)
-    return coarse.refined(coarse.diffusion(rounding).solve(coarse.areas * coarse.mean(kept)))
+    shares = np.where(kept == chosen, shares, kept)
+    return coarse.refined(coarse.diffusion(rounding).solve(coarse.areas * shares))
 
 
 def medial_temporal(points: Floats, parcels: Parcellation) -> Mask:
