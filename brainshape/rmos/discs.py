@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import isotonic_regression
 from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Mask
 from brainshape.geometry.cortex.chart import Chart
@@ -54,9 +55,12 @@ class DiscMap:
         laps = np.concatenate([slack + lap * (1 - _LEAST_BORDER_STRETCH) for lap in (-1, 0, 1)])
         return self._at(places, self.sign * (isotonic_regression(laps).x[count:-count] + least))
 
-    def inverse(self, rough: SurfaceMap) -> "DiscMap":
-        """The map that undoes this one, sought from a rough guess."""
-        found = self.source.locate(self.target.plane, rough.faces, self.places)
+    def inverse(self) -> "DiscMap":
+        """The map that undoes this one."""
+        places, wanted = self.places, self.target.plane
+        centres = places[self.source.surface.faces].mean(axis=1)
+        near = KDTree(np.c_[centres.real, centres.imag]).query(np.c_[wanted.real, wanted.imag])[1]
+        found = self.source.locate(wanted, near, places)
         ahead, reached = self.sign * self.target.turns[:-1], self.sign * self.turns
         turns = ahead + np.interp(ahead, reached, self.source.turns[:-1] - reached, period=1)
         back = DiscMap(self.target, self.source, self.sign, found, turns)

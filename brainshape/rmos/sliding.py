@@ -49,7 +49,7 @@ def one_to_one(
     start = DiscMap.of(*charts, maps[0]).untangled()
     slider = _Slider(start, features, stiffness)
     there = slider.slide(start, _STEPS, _HOLD * slider.inner, progress.part(0, 0.8))
-    start = there.inverse(maps[1])
+    start = there.inverse()
     slider = _Slider(start, features[::-1], stiffness)
     holds = np.full(len(slider.inner), _INVERSE_HOLD)
     back = slider.slide(start, _INVERSE_STEPS, holds, progress.part(0.8, 1))
