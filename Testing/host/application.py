@@ -4,7 +4,6 @@ import atexit
 import importlib
 import importlib.metadata
 import os
-import shlex
 import sys
 import tempfile
 import time
@@ -18,6 +17,7 @@ from packaging.requirements import Requirement
 from PySide6 import QtCore, QtWidgets
 
 from host import pythonqt, scripted, uifile
+from host.launcher import Launcher
 from host.views import Views
 from host.widgets import STAND_INS, qMRMLWidget
 
@@ -88,7 +88,7 @@ class Host:
         self._forget()
         self._start_mrml()
         self._provide_modules()
-        self._provide_launcher()
+        self._launcher = Launcher(self.folder)
         atexit.register(self._quit)
 
     def load(self, name):
@@ -207,14 +207,6 @@ class Host:
         slicer.util.modulePath = lambda name: self.modules[name].parent.path
         slicer.util.getModuleLogic = lambda name: self.widget(name).logic
 
-    def _provide_launcher(self):
-        """Like the real PythonSlicer, it is the interpreter's parent and not the interpreter."""
-        launcher = self.folder / "bin" / "PythonSlicer"
-        launcher.parent.mkdir()
-        launcher.write_text(f'#!/bin/sh\n{shlex.quote(sys.executable)} "$@"\nexit $?\n')
-        launcher.chmod(0o755)
-        os.environ["PATH"] = f"{launcher.parent}{os.pathsep}{os.environ['PATH']}"
-
     def _choose_folder(self, parent, caption):
         return str(self.chosen_folder)
 
@@ -225,11 +217,17 @@ class Host:
 
     def _pip_check(self, req):
         name = Requirement(req).name
-        return name not in self.absent and any(importlib.metadata.distributions(name=name))
+        present = name not in self.absent and any(importlib.metadata.distributions(name=name))
+        if present:
+            self._launcher.add(name)
+        return present
 
     def _pip_install(self, requirements, constraints=None, requester=None):
         self.installs.append((list(requirements), Path(constraints).read_text()))
-        self.absent -= {Requirement(each).name for each in requirements if each[0] != "-"}
+        for each in requirements:
+            if each[0] != "-":
+                self.absent.discard(Requirement(each).name)
+                self._pip_check(each)
 
     def _quit(self):
         self.application.send("aboutToQuit()")
