@@ -98,21 +98,25 @@ class AtlasViews:
         count = len(self.result.subjects)
         controls.text("summary", summary.format(count=count, volume=volume, shares=shares or "0"))
 
-    def _showModels(self, which: str, labels: LabelVolume) -> None:
+    def _showModels(self, which: str) -> None:
         for place, surface in enumerate(_models(self.result, which)):
             name = self.result.structures[place]
             if len(surface.faces):
                 self.stage.model(f"{name} {which}", surface, distinctColour(place))
-        self.stage.segmentation(f"{which} segmentation", labels)
 
     def _structures(self) -> None:
-        self._showModels("model", self.result.labels)
+        self._showModels("model")
+        self.stage.segmentation("atlas segmentation", self.result.labels)
 
     def _alone(self) -> None:
-        self._showModels("alone", _aloneLabels(self.result))
+        self._showModels("alone")
+        self.stage.segmentation("alone segmentation", _aloneLabels(self.result))
 
     def _topology(self) -> None:
-        self._showModels("topology", self.result.topology_kept)
+        self._showModels("topology")
+        if self.controls.flag("inSlices"):
+            self.stage.segmentation("topology segmentation", self.result.topology_kept)
+            return
         self.stage.table("topology", columns(self.result.topology))
         self.controls.text("summary", _("Topologies are given as pieces / handles / cavities."))
 

@@ -14,7 +14,7 @@ class ShapeComplexAtlasTest(StudyTest):
 
     def cases(self, folder: Path) -> Iterator[dict[str, Any]]:
         settings = PHANTOM_SETTINGS.record() | {"group": "group", "modes": 2, "workers": 1}
-        yield {"task": "cohort", "cohort": phantom_complexes(folder, 6), **settings}
+        yield {"task": "cohort", "cohort": phantom_complexes(folder, 4), **settings}
         newcomer = nodes.addLabelMap(phantom_complex(20, atrophy=0.8), "simulated atrophy")
         numbering = PHANTOM_SETTINGS.label_table
         yield {"task": "compareSubjects", "subjects": [newcomer], "label_table": numbering}

@@ -12,7 +12,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import Volume
 from brainshape.studies.complex_atlas import ComplexComparisonResult
 from BrainShapeSlicer import Controls, Labels, Scalars, Series, Stage
-from BrainShapeSlicer.colours import GREY, colourLimits
+from BrainShapeSlicer.colours import GREY, colourLimits, distinctColour
 
 
 def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
@@ -28,7 +28,9 @@ def showAtlas(
 ) -> None:
     """The atlas's surface, or another with its structures, in their colours."""
     surface = surface or result.surface
-    if len(surface.faces):
+    if len(surface.faces) and len(result.structures) == 1:
+        stage.model(key, surface, distinctColour(0))
+    elif len(surface.faces):
         names = dict(enumerate(result.structures, 1))
         stage.model(key, surface, Labels(surface.arrays["structure"], _("Structure"), names))
 
@@ -139,9 +141,8 @@ class SubjectViews:
         values = surface.arrays["statistic"]
         limits = colourLimits(values, ramp="diverging")
         if self.controls.flag("significant", True):
-            values = np.where(
-                surface.arrays["p_fwe"] <= record["settings"]["alpha"], values, np.nan
-            )
+            values = np.where(surface.arrays["significant"], values, np.nan)
         self.stage.model("group map", surface, Scalars(values, _("Statistic"), "diverging", limits))
-        self.stage.table("group tests", columns(self.result.group_tests))
+        rows = sorted(self.result.group_tests, key=lambda row: row["p_fwe"] or 1)
+        self.stage.table("group tests", columns(rows))
         self.controls.text("summary", _("Tested: {tested}.").format(tested=record["tested"]))

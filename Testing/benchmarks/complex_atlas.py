@@ -1,4 +1,4 @@
-"""The shape-complex atlas on real labels. Parts: accuracy, findings, speed, scale, sliders."""
+"""The shape-complex atlas on real labels. Name parts of `main` to run only those."""
 
 import tempfile
 import time
@@ -124,17 +124,17 @@ def accuracy():
     print_table("Modes at 3 standard deviations", header, rows)
 
 
-def findings():
+def plant(share):
     files, groups = OASIS[:20], ["control", "patient"] * 10
     for place in range(1, 20, 2):
         labels, files[place] = read_labels(files[place]), Path(scratch().name, f"{place}.nii")
-        write_volume(shrunk(labels, "right-hippocampus", 0.2), files[place])
-    planted = build("planted", table("planted", files, group=groups), group="group")
-    surface, tests = planted.group_map, planted.group_tests
-    found = surface.vertex_areas * (surface.arrays["p_fwe"] <= 0.05)
+        write_volume(shrunk(labels, "right-hippocampus", share), files[place])
+    result = build("planted", table("planted", files, group=groups), group="group")
+    surface, tests = result.group_map, result.group_tests
+    found = surface.vertex_areas * surface.arrays["significant"]
     p = {(row["measure"], row["structure"]): row["p_fwe"] for row in tests}
     print_table(
-        "Simulated: 20% of the right hippocampus removed in 10 of 20 people. Corrected p",
+        f"Simulated: {share:.0%} of the right hippocampus removed in 10 of 20 people. Corrected p",
         ("Structure", "Shape", "Aligned volume", "Native volume", "Area found (mm2)"),
         [
             (
@@ -142,9 +142,17 @@ def findings():
                 *(p[kind, name] for kind in ("shape", "aligned_volume_mm3", "native_volume_mm3")),
                 round(found[surface.arrays["structure"] == number].sum()),
             )
-            for number, name in enumerate(planted.structures, 1)
+            for number, name in enumerate(result.structures, 1)
         ],
     )
+
+
+def planted():
+    plant(0.2)
+    plant(0.4)
+
+
+def cohorts():
     for name in ("synthseg", "callosum-autism"):
         result = build(name, DATA / name)
         similarity = np.mean([row["similarity_index"] for row in result.indices])
@@ -213,16 +221,18 @@ def study_seconds(cohort, output):
     """CPU seconds of the study and its one worker."""
     import resource
 
-    build_complex_atlas(cohort, output, ComplexAtlasSettings(label_table="neuromorphometrics"), ONE)
+    build_complex_atlas(cohort, output, ComplexAtlasSettings(align="none"), ONE)
     worker = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + worker.ru_utime + worker.ru_stime
 
 
 def scale():
-    """The whole study. Beyond 25 the people repeat."""
-    rows = []
+    """The whole study, on the aligned volumes of `speed`."""
+    rows, files = [], [Path(scratch().name, f"aligned-{place}.nii") for place in range(250)]
+    for values, file in zip(paper_sized(250), files, strict=True):
+        write_volume(Volume(values, np.eye(4)), file)
     for count in (25, 250):
-        cohort = table(f"{count}", OASIS[:25] * (count // 25))
+        cohort = table(f"{count}", files[:count])
         seconds, _, peak = in_fresh_process(study_seconds, cohort, cohort.with_suffix(""))
         rows.append((count, seconds, seconds / (rows[0][1] if rows else seconds), round(peak)))
     header = ("Subjects", "CPU seconds", "Ratio (<= 12)", "Peak MB of the main process (< 2000)")
@@ -257,7 +267,7 @@ def sliders():
 
 
 def main():
-    run_parts(accuracy, findings, speed, scale, sliders)
+    run_parts(accuracy, planted, cohorts, speed, scale, sliders)
 
 
 if __name__ == "__main__":

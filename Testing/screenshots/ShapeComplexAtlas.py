@@ -1,7 +1,7 @@
 def take(user, save):
     user.click("sampleButton")
     user.apply()
-    user.set(mode1=2)
+    user.set(mode1=1)
     save("shape-complex-atlas")
     user.set(task="compareCohort")
     user.click("sampleButton")

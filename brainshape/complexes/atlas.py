@@ -28,7 +28,11 @@ class Ladder:
     @classmethod
     def of(cls, field_at: Callable[[float], Volume], hbar: float, voxel: float) -> "Ladder":
         """For voxels of this size. `hbar` is one rung."""
-        hbars = np.geomspace(_LOWEST * voxel, _HIGHEST * voxel, _RUNGS).round(3).clip(0.001, 100)
+        hbars = (
+            np.geomspace(_LOWEST * min(voxel, 1), _HIGHEST * voxel, _RUNGS)
+            .round(3)
+            .clip(0.001, 100)
+        )
         hbars = np.unique([hbar, *hbars[np.abs(np.log(hbars / hbar)) > 0.15]])
         return cls(hbars, np.array([field_at(own).values.ravel() for own in hbars.tolist()]))
 

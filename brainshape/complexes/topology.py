@@ -53,7 +53,9 @@ def with_topology(atlas: Volume, templates: Sequence[Mask]) -> Ints:
         shared = claims[box] > 1
         region = lattice.shrink(whole[box], shared)
         if (region & shared).any():  # Another runs through it: regrow round that from a skeleton.
-            region = lattice.shrink(region, region, np.where(shared, rank.max() + 1, rank))
+            order, spare = np.where(shared | ~region, rank.max() + 1, rank), region.copy()
+            spare.flat[order.argmin()] = False
+            region = lattice.shrink(region, spare, order)
         claims[box] -= whole[box] & ~region
         labels[box][region] = number
         work.append((number, labels[box], wanted[box], rank))

@@ -45,7 +45,7 @@ def atlas_section(surface: Surface, names: Sequence[str]) -> Section:
 def group_section(tested: Surface, rows: Rows, description: str, alpha: float) -> Section:
     """The tests of each region, and the map of the departures' test."""
     statistic = tested.arrays["statistic"]
-    found = np.where(tested.arrays["p_fwe"] <= alpha, statistic, np.nan)
+    found = np.where(tested.arrays["significant"], statistic, np.nan)
     share = tested.vertex_areas @ np.isfinite(found) / tested.area
     captions = (
         "Test statistic",

@@ -72,7 +72,7 @@ class Complexes:
         progress: Progress,
         axes: Sequence[int] = (),
     ) -> None:
-        """Read everyone. The cohort's structures are those that at least half of it has."""
+        """Read everyone. With the `axes` of a saved atlas, `structures` are exactly its own."""
         rows = {row.id: row for row in self.table}
         self.native = self.map(
             "Reading",
@@ -82,15 +82,7 @@ class Complexes:
         )
         found = self.native.values()
         self.axes = list(axes or Counter(tuple(own["axes"]) for own in found).most_common()[0][0])
-        counts = Counter(structure for own in found for structure in own["volumes"])
-        fullest = sorted(found, key=lambda own: -len(own["volumes"]))
-        ordered = dict.fromkeys(structure for own in fullest for structure in own["volumes"])
-        needed = min(len(found) / 2, max(counts.values()))
-        self.names = [structure for structure in ordered if counts[structure] >= needed]
-        if rare := [structure for structure in ordered if structure not in self.names]:
-            self.run.notes.warn(
-                f"{self.table.path}: left out, as most subjects lack them: {', '.join(rare)}."
-            )
+        self.names = list(structures) if axes else self._common_structures()
         causes = {}
         for name, own in self.native.items():
             held, file = list(own["volumes"]), rows[name].file(subjects.LABELS)
@@ -108,6 +100,17 @@ class Complexes:
                 order = tuple(map(held.index, self.names))
                 self._subjects[name] = replace(self._subjects[name], order=order)
         self.fail(causes)
+
+    def _common_structures(self) -> list[str]:
+        """Those that at least half of the cohort has."""
+        found = sorted((own["volumes"] for own in self.native.values()), key=len, reverse=True)
+        counts = Counter(structure for own in found for structure in own)
+        needed = min(len(found) / 2, max(counts.values()))
+        if rare := [structure for structure, count in counts.items() if count < needed]:
+            self.run.notes.warn(
+                f"{self.table.path}: left out, as most subjects lack them: {', '.join(rare)}."
+            )
+        return [structure for structure in counts if structure not in rare]
 
     def unmoved(self, through: Floats) -> Floats:
         """The transform that aligns nothing, for an atlas whose plane, if 2D, has this point."""

@@ -65,7 +65,7 @@ def write_findings(
     sections, groups = [], dict.fromkeys(ids, "")
     if design := design_of(cohort, settings):
         tests, tested = compare_groups(
-            measures, names, surface, design, settings, progress.part(0.4, 0.6)
+            measures, cohort, surface, design, settings, progress.part(0.4, 0.6)
         )
         write_table(run.path(result.GROUP_TESTS), tests)
         write_surface(tested, run.path(result.GROUP_MAP))

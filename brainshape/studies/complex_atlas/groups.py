@@ -1,7 +1,5 @@
 """Permutation tests of shape and volume, for the whole complex and each structure."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from brainshape.arrays import Floats
@@ -15,6 +13,7 @@ from brainshape.studies.complex_atlas.cohort import Complexes
 from brainshape.studies.complex_atlas.measures import Measures
 from brainshape.studies.complex_atlas.result import Rows
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
+from brainshape.studies.statistics.analysis import rows_for, warn_if_too_few
 
 WHOLE = "whole complex"
 
@@ -23,14 +22,12 @@ def design_of(cohort: Complexes, settings: ComplexComparisonSettings) -> Design 
     """The design for those who have not failed, if a test was asked for. A bad one is refused."""
     if not settings.asks_for_test:
         return None
-    present = cohort.subjects
-    table = replace(cohort.table, rows=tuple(row for row in cohort.table if row.id in present))
-    return build_design(table, settings, cohort.run.notes)
+    return build_design(rows_for(cohort.table, cohort.subjects), settings, cohort.run.notes)
 
 
 def compare_groups(
     measures: Measures,
-    names: list[str],
+    cohort: Complexes,
     surface: Surface,
     design: Design,
     settings: ComplexComparisonSettings,
@@ -42,7 +39,8 @@ def compare_groups(
     """
     progress(0, "Permuting")
     permutations = design.permutations(settings.permutations, settings.seed)
-    regions = [WHOLE, *names] if len(names) > 1 else [WHOLE]
+    warn_if_too_few(permutations, settings, cohort.run.notes)
+    regions = [WHOLE, *cohort.names] if len(cohort.names) > 1 else [WHOLE]
     shapes = [
         vector_test(own[design.rows], design, permutations, progress.part(0, 0))
         if own.size
@@ -70,21 +68,28 @@ def compare_groups(
             | {name: float(column[place]) for name, column in found.items()}
             for place, region in enumerate(regions)
         ]
-    return rows, surface.with_arrays(_linear(measures.departures, design, permutations, progress))
+    mesh = surface if settings.tfce else None
+    maps = _linear(measures.departures, design, permutations, progress, mesh)
+    maps["significant"] = 1.0 * (maps.get("p_tfce", maps["p_fwe"]) <= settings.alpha)
+    return rows, surface.with_arrays(maps)
 
 
 def _linear(
-    values: Floats, design: Design, permutations: Permutations, progress: Progress
+    values: Floats,
+    design: Design,
+    permutations: Permutations,
+    progress: Progress,
+    mesh: Surface | None = None,
 ) -> dict[str, Floats]:
     model = LinearModel(values[design.rows], design)
     fitted = model.fit()
-    found = corrected(fitted["p"], model.tallies(permutations, progress=progress))
+    found = corrected(fitted["p"], model.tallies(permutations, mesh, progress))
     return {
         "statistic": fitted["t" if "t" in fitted else "F"],
         "effect": fitted.get("effect", np.full(values.shape[1], np.nan)),
         "effect_size": fitted["effect_size"],
         "p": found["p_permutation"],
-        "p_fwe": found["p_fwe"],
+        **{name: found[name] for name in ("p_fwe", "p_tfce") if name in found},
     }
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from brainshape.complexes.mean import MeanSettings
 from brainshape.settings import Settings, setting
-from brainshape.stats.settings import DesignSettings, GroupSettings
+from brainshape.stats.settings import DesignSettings, GroupSettings, ModelSettings
 from brainshape.studies.surface import SurfaceSettings
 
 
@@ -20,6 +20,7 @@ class ComplexComparisonSettings(GroupSettings):
     predictor: str = _as_in(DesignSettings, "predictor")
     covariates: tuple[str, ...] = _as_in(DesignSettings, "covariates")
     categorical: tuple[str, ...] = _as_in(DesignSettings, "categorical")
+    tfce: bool = _as_in(ModelSettings, "tfce")
     label_table: str = _as_in(SurfaceSettings, "label_table")
     threshold: float = setting(
         0.0,
