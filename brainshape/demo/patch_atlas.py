@@ -59,6 +59,12 @@ def sample_cohort(
     return table, replace(settings, group="group")
 
 
+def phantom_cohort(folder: Path, count: int = 4) -> tuple[Path, PatchAtlasSettings]:
+    """As `sample_cohort`, from the generated hemisphere and with settings for speed."""
+    table, settings = sample_cohort(folder, count, anatomy=phantom_anatomy())
+    return table, replace(settings, vertices=300, order=10, iterations=3, permutations=50)
+
+
 def patch_atlas_demo(output: Path, job: Job) -> PatchAtlasResult:
     """Build an atlas of simulated people, and find the thinning planted in the patients."""
     table, settings = sample_cohort(output / INPUTS)

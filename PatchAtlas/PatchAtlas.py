@@ -1,0 +1,52 @@
+"""Patch atlas: cut a cortical region out of everyone, and map each through their most similar."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from slicer.i18n import tr as _
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule
+
+# Installed, the libraries are beside this file. In a source checkout they are one folder up.
+_ROOT = Path(__file__).resolve().parents[1]
+if (_ROOT / "BrainShapeSlicer").is_dir() and str(_ROOT) not in sys.path:
+    sys.path.insert(0, str(_ROOT))
+
+from PatchAtlasLib.logic import PatchAtlasLogic  # noqa: E402
+from PatchAtlasLib.selftest import PatchAtlasTest  # noqa: E402, F401
+
+from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
+
+
+class PatchAtlas(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        describe(
+            parent,
+            title=_("Patch Atlas"),
+            helpText=_(
+                "Cuts a small region of cortex, by default the medial temporal one, out of each "
+                "FreeSurfer subject, maps the patches to each other through those with similar "
+                "sulci, and finds where thickness differs between groups.<p>To try it, click "
+                "<b>Load sample data</b> and then <b>Apply</b>."
+            ),
+            method=_(
+                "Patch-based mapping of the transentorhinal cortex with a distributed atlas, by "
+                "Riemannian metric optimisation on surfaces."
+            ),
+        )
+
+
+class PatchAtlasWidget(StudyWidget):
+    logicClass = PatchAtlasLogic
+    logic: PatchAtlasLogic
+    mainSettings = ("hemi", "region", "roi", "group")
+
+    def setup(self) -> None:
+        super().setup()
+        self._buttons.append(self._bindButton("drawButton", self.logic.drawRegion))
+
+    def _showInputs(self, task: str, values: dict[str, Any]) -> None:
+        super()._showInputs(task, values)
+        self.ui.drawButton.visible = "curve" in self.logic.tasks[task].inputs
+        self.ui.drawButton.enabled = bool(values.get("reference"))

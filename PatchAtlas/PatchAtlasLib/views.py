@@ -1,0 +1,206 @@
+"""The views of an atlas, or of a cohort attached to one."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from slicer.i18n import tr as _
+
+from brainshape.arrays import Values
+from brainshape.geometry.borders import label_borders
+from brainshape.geometry.surface import Surface
+from brainshape.report.patches import posed_as_root
+from brainshape.studies.patch_atlas import PatchAtlasResult
+from brainshape.studies.patch_atlas.labels import CARRIED, OWN, label_names
+from BrainShapeSlicer import Controls, Labels, Scalars, Series, Stage
+from BrainShapeSlicer.colours import colourLimits
+from BrainShapeSlicer.findings import drawFindings
+
+# A slider redraws many times a second: it should read no file.
+_patch, _hemisphere, _mapped, _edge, _findings = (
+    lru_cache(4)(getattr(PatchAtlasResult, name))
+    for name in ("patch", "hemisphere", "mapped", "edge", "findings")
+)
+_OUTLINE = 0.2  # mm
+
+
+@dataclass(frozen=True)
+class AtlasViews:
+    """Each view is the method of its name."""
+
+    result: PatchAtlasResult
+    stage: Stage
+    controls: Controls
+
+    def draw(self) -> None:
+        result = self.result
+        self.stage.seenFrom = result.atlas.area_vectors.sum(axis=0).tolist()
+        self.stage.hiddenModel("atlas", result.atlas)
+        options = {"patch": _("Patch on its hemisphere")}
+        if len(result.tree_names) > 1:
+            options = {
+                **({"statistics": _("P-maps")} if result.record["statistics"] else {}),
+                "tree": _("Tree and a subject's path"),
+                "atlas": _("Atlas and quality table"),
+                **options,
+                "comparison": _("Distributed against direct"),
+                "eigenfunctions": _("Eigenfunctions"),
+            }
+        getattr(self, self.controls.choice("view", options))()
+
+    def statistics(self) -> None:
+        other, shares = self._otherMethod(), {}
+        for view, method in ((2, other), (1, "distributed")):
+            findings = _findings(self.result, method)
+            key = "statistics" if view == 1 else "other statistics"
+            drawFindings(findings, self.stage, self.controls, key=key, view=view, table=view == 1)
+            shares[method] = findings.shares[-1]
+        text = _("{method}: {low:.0f}% of {region} below 0.05, and {lower:.0f}% below 0.001.")
+        lines = [
+            text.format(
+                method=side,
+                region=shares[method]["region"],
+                low=shares[method]["percent_below_0.05"],
+                lower=shares[method]["percent_below_0.001"],
+            )
+            for side, method in zip(_sides(other), ("distributed", other), strict=True)
+        ]
+        self.controls.text("summary", "\n".join(lines))
+
+    def tree(self) -> None:
+        result, subject = self.result, self._subject()
+        places, names = result.tree.layout() * (1, -1), np.array(result.tree_names)
+        path = result.tree.path(result.place(subject))
+        series = {
+            _("Edges"): Series(*places[result.tree.tour()].T),
+            _("Patches"): Series(*places.T, points=True, labels=names),
+            _("Path"): Series(*places[path].T),
+            subject: Series(*places[path[:1]].T, points=True, labels=[subject]),
+        }
+        self.stage.plot(_("Tree"), series, "", _("Edges from the root"))
+        posed = _posed(result, subject)
+        shared = [name for name in _arrays(posed) if name in result.atlas.arrays]
+        name = self.controls.choice("array", _captions(shared))
+        own, root = _colourings(name, posed.arrays[name], result.atlas.arrays[name])
+        self.stage.model("subject", posed, own)
+        self.stage.model("atlas", result.atlas, root, view=2)
+        self._outline("subject outline", posed, "roi", 1)
+        self._outline("atlas outline", result.atlas, "roi", 2)
+        self.controls.text("summary", " \u2192 ".join(result.path(subject)))
+
+    def atlas(self) -> None:
+        result = self.result
+        name = self.controls.choice("array", _captions(_arrays(result.atlas)))
+        self.stage.model("atlas", result.atlas, *_colourings(name, result.atlas.arrays[name]))
+        self._outline("atlas outline", result.atlas, "roi", 1)
+        columns = {
+            key: [np.nan if row[key] is None else row[key] for row in result.quality]
+            for key in result.quality[0]
+        }
+        self.stage.table("quality", columns)
+        text = _("{count} subjects, mapped to {root} in a tree of height {height}.")
+        count, height = len(result.subjects), result.tree.height
+        self.controls.text("summary", text.format(count=count, root=result.root, height=height))
+
+    def patch(self) -> None:
+        subject = self._subject(root=True)
+        patch, whole = _patch(self.result, subject), _hemisphere(self.result, subject)
+        name = self.controls.choice("array", _captions(_arrays(patch)))
+        colouring = _colourings(name, patch.arrays[name])[0]
+        if whole:
+            inside = np.where(whole.arrays["patch"] > 0, whole.arrays["sulc"], np.nan)
+            self.stage.model("hemisphere", whole, Scalars(inside, "", "diverging", (-1.2, 1.2)))
+            self.stage.lines("border", label_borders(whole, whole.arrays["patch"]), radius=0.5)
+        self.stage.model("patch", patch, colouring, view=2 if whole else 1)
+        text = _("{subject}: {count} vertices, {area:.0f} mm\u00b2.")
+        self.controls.text(
+            "summary", text.format(subject=subject, count=len(patch.points), area=patch.area)
+        )
+
+    def comparison(self) -> None:
+        subject, methods = self._subject(), ("distributed", other := self._otherMethod())
+        meshes = [_mapped(self.result, subject, method) for method in methods]
+        name = self.controls.choice("array", _captions(_arrays(meshes[0])))
+        colourings = _colourings(name, *(mesh.arrays[name] for mesh in meshes))
+        for view, key in enumerate(("distributed", "other"), 1):
+            self.stage.model(key, meshes[view - 1], colourings[view - 1], view=view)
+            self._outline(f"{key} outline", self.result.atlas, "roi", view)
+        rows = self.result.comparison
+        columns = {key: [np.nan if r[key] is None else r[key] for r in rows] for key in rows[0]}
+        self.stage.table("comparison", columns)
+        text = _("{subject}, pulled back onto the root. {left}. {right}.")
+        left, right = _sides(other)
+        self.controls.text("summary", text.format(subject=subject, left=left, right=right))
+
+    def eigenfunctions(self) -> None:
+        subject = self._subject()
+        edge, after = _edge(self.result, subject), self.controls.flag("optimised", True)
+        found = (edge.optimised_source, edge.optimised_target)
+        spectra = [each.after if after else each.before for each in found]
+        index = self.controls.integer("eigenfunction", 1, spectra[0].functions.shape[1])
+        functions = [
+            each.functions[:, index - 1] / each.functions[:, index - 1].std() for each in spectra
+        ]
+        title = _("Eigenfunction {index}").format(index=index)
+        limits = colourLimits(*functions, ramp="diverging")
+        for view, (key, patch) in enumerate((("patch", edge.source), ("parent", edge.target)), 1):
+            colouring = Scalars(functions[view - 1], title, "diverging", limits)
+            self.stage.model(key, patch, colouring, view=view)
+        self.controls.text("summary", " \u2192 ".join(self.result.path(subject)[:2]))
+
+    def _subject(self, root: bool = False) -> str:
+        rows = [row for row in self.result.quality if root or row["depth"]]
+        captions = {r["id"]: r["id"] + f" ({r['flags']})" * bool(r["flags"]) for r in rows}
+        return self.controls.choice("subject", captions)
+
+    def _otherMethod(self) -> str:
+        captions = {"direct": _("Direct RMOS"), "coarse": _("Coarse map")}
+        return self.controls.choice("against", {m: captions[m] for m in self.result.methods[1:]})
+
+    def _outline(self, key: str, surface: Surface, array: str, view: int) -> None:
+        if array in surface.arrays and self.controls.flag("testOutline", True):
+            lines = label_borders(surface, surface.arrays[array])
+            self.stage.lines(key, lines, radius=_OUTLINE, view=view)
+
+
+@lru_cache(2)
+def _posed(result: PatchAtlasResult, subject: str) -> Surface:
+    """A subject's patch in the root's pose, with the atlas's region carried onto it."""
+    maps = result.maps(subject)
+    roi = {"roi": maps[0].pull_back(result.atlas.arrays["roi"])} if result.record["roi"] else {}
+    return posed_as_root(maps).with_arrays(roi)
+
+
+def _sides(other: str) -> tuple[str, str]:
+    return _("Left, distributed"), _("Right, direct") if other == "direct" else _("Right, coarse")
+
+
+def _arrays(surface: Surface) -> list[str]:
+    shown = [name for name, own in surface.arrays.items() if own.ndim == 1 and name != "roi"]
+    return sorted(shown, key=lambda name: name != "sulc")
+
+
+def _captions(names: list[str]) -> dict[str, str]:
+    known = {
+        "sulc": _("Sulcal depth"),
+        "inflated_curvature": _("Inflated curvature"),
+        "normalised_curvature": _("Mean curvature (1/mm)"),
+        "thickness": _("Thickness (mm)"),
+        "mean_thickness": _("Mean thickness (mm)"),
+    }
+    for name in names:
+        if name.startswith(OWN):
+            known[name] = name.removeprefix(OWN)
+        elif name.startswith(CARRIED):
+            known[name] = _("{labels} of the reference").format(labels=name.removeprefix(CARRIED))
+    return {name: known.get(name, name) for name in names}
+
+
+def _colourings(name: str, *values: Values) -> list[Scalars | Labels]:
+    """One array on several patches, on a common scale."""
+    title = _captions([name])[name]
+    if name.startswith((OWN, CARRIED)):
+        names = label_names(name.removeprefix(OWN).removeprefix(CARRIED), np.concatenate(values))
+        return [Labels(each, title, names or {0: _("None")}) for each in values]
+    ramp = "diverging" if name == "sulc" or name.endswith("curvature") else "sequential"
+    return [Scalars(each, title, ramp, colourLimits(*values, ramp=ramp)) for each in values]

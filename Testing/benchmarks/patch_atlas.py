@@ -1,0 +1,172 @@
+"""Patches and their atlas, on real and on simulated people. Name parts to run only those."""
+
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from measure import print_table, run_parts, timed
+from real_data import DATA
+from simulated_patches import errors, person_on_fs_lr, real_people
+
+from brainshape import map_surfaces, read_surface
+from brainshape.demo.sulci import TARGET, simulated_cohort
+from brainshape.io.tables import write_table
+from brainshape.studies.patch_atlas import (
+    AttachedCohortResult,
+    PatchAtlasResult,
+    PatchAtlasSettings,
+    PatchMapSettings,
+    build_patch_atlas,
+    map_patches,
+)
+from brainshape.studies.patch_atlas.maps import agreement, coarse_maps
+
+FSAVERAGE = DATA / "freesurfer-fsaverage" / "fsaverage"
+FS_LR = DATA / "freesurfer-fsaverage" / "fs_LR-deformed_to-fsaverage.L.sphere.32k_fs_LR.surf.gii"
+TEMPORARY = tempfile.TemporaryDirectory()
+WORK = Path(TEMPORARY.name)
+
+
+def command(*words):
+    """Run the command line: its seconds, CPU seconds, and the most MB that its processes held."""
+    start, used, peak = time.perf_counter(), sum(os.times()[2:4]), 0
+    words = [sys.executable, "-m", "brainshape", *map(str, words), "--quiet"]
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(words, stdout=log, stderr=log)
+        while process.poll() is None:
+            with suppress(OSError):
+                lists = Path(f"/proc/{process.pid}/task").glob("*/children")
+                ids = [process.pid, *(own for file in lists for own in file.read_text().split())]
+                pages = sum(int(Path(f"/proc/{own}/statm").read_text().split()[1]) for own in ids)
+                peak = max(peak, pages / 256)
+            time.sleep(0.05)
+        log.seek(0)
+        assert not process.returncode, log.read()
+    return time.perf_counter() - start, sum(os.times()[2:4]) - used, int(peak)
+
+
+def patches():
+    rows = []
+    for subject in real_people(DATA):
+        output = WORK / f"{subject.name}.vtp"
+        seconds = command("patch", subject, "--reference", FSAVERAGE, "-o", output)[:2]
+        patch = read_surface(output)
+        rows.append(
+            [subject.name, len(patch.points), patch.euler_number, int(patch.area), *seconds]
+        )
+    header = ["Person", "Vertices", "Euler number", "Area (mm2)", "Seconds (<= 5)", "CPU seconds"]
+    print_table("brainshape patch, with its defaults, fsaverage and start-up", header, rows)
+
+
+@cache
+def real_atlas():
+    write_table(WORK / "real.csv", [{"id": own.name, "subject": own} for own in real_people(DATA)])
+    settings = PatchAtlasSettings(reference=FSAVERAGE, common_sphere_file=FS_LR)
+    return build_patch_atlas(WORK / "real.csv", WORK / "real", settings)
+
+
+def real():
+    atlas = real_atlas()
+    title = f"{len(atlas.subjects)} real people, in a tree of height {atlas.tree.height}"
+    print_table(title, list(atlas.comparison[0]), [list(row.values()) for row in atlas.comparison])
+    rows = []
+    for method in atlas.methods[:2]:
+        found = [
+            (agreement(atlas.maps(name, method)), agreement(atlas.maps(name, "coarse")))
+            for name in atlas.subjects
+            if name != atlas.root
+        ]
+        rows.append([method, *against_coarse(found)])
+    print_table("Each person and the root", ["Maps", *AGAINST_COARSE], rows)
+
+
+AGAINST_COARSE = ["Better than coarse (all)", "Least gain", "Mean folds %", "Most folds % (<= 0.1)"]
+
+
+def against_coarse(found):
+    gains = np.array([a["feature_correlation"] - b["feature_correlation"] for a, b in found])
+    folds = np.array([own["folded_percent"] for own, _ in found])
+    return [f"{(gains > 0).sum()} of {len(gains)}", gains.min(), folds.mean(), folds.max()]
+
+
+def both(mapping):
+    return mapping.source_to_target, mapping.target_to_source
+
+
+def pairs():
+    meshes = [real_atlas().patch(name) for name in real_atlas().subjects]
+    found = [
+        (agreement(both(map_patches(*pair))), agreement(coarse_maps(*pair)))
+        for pair in itertools.combinations(meshes, 2)
+    ]
+    print_table("Direct RMOS on every pair of real people", AGAINST_COARSE, [against_coarse(found)])
+
+
+def paper_settings():
+    atlas, rows = real_atlas(), []
+    others = [atlas.patch(name) for name in atlas.subjects if name != atlas.root][:2]
+    paper = PatchMapSettings(order=6, regulariser=0.1, iterations=200)
+    for name, settings in (("default", PatchMapSettings()), ("the paper's", paper)):
+        start = time.process_time()
+        found = [agreement(both(map_patches(o, atlas.patch(atlas.root), settings))) for o in others]
+        seconds = (time.process_time() - start) / len(others)
+        rows.append([name, *np.mean([list(own.values()) for own in found], axis=0), seconds])
+    print_table("Settings, on two real pairs", ["Settings", *found[0], "CPU seconds"], rows)
+
+
+def simulated():
+    anatomy = person_on_fs_lr(DATA, "hcpcss")
+    lines = simulated_cohort(anatomy, WORK / "people", 51).read_text().splitlines()
+    tables = [WORK / "people" / name for name in ("fifty.csv", "new.csv")]
+    for table, rows in zip(tables, (lines[1:-1], lines[-1:]), strict=True):
+        table.write_text("\n".join([lines[0], *rows]))
+    surfaces = [read_surface(DATA / "striatum-benchmark" / f"sub-0{n}.vtp") for n in (3, 4)]
+    pair = timed(map_surfaces, *surfaces, repeats=2)[1]
+    options = ["--reference", WORK / "people" / "reference", "--labels", f"aparc,{TARGET}"]
+    options += ["--roi", TARGET, "--group", "group", "--workers", 2]
+    built = command("patch-atlas", "build", tables[0], "-o", WORK / "atlas", *options)
+    attached = command("patch-atlas", "apply", WORK / "atlas", tables[1], "-o", WORK / "new")
+    assert AttachedCohortResult(WORK / "new").subjects
+    print_table(
+        f"Time, where a benchmark striatum pair takes {pair:.2f} s",
+        ["From hemispheres, with direct maps", "Pairs", "Target", "Seconds", "CPU seconds", "MB"],
+        [
+            ["build, 50 subjects", built[0] / pair, "< 100; 2000 MB", *built],
+            ["apply, 1 subject", attached[0] / pair, "< 4", *attached],
+        ],
+    )
+    print_accuracy(PatchAtlasResult(WORK / "atlas"), anatomy)
+
+
+def print_accuracy(atlas, anatomy):
+    rows = []
+    for method in atlas.methods:
+        others = [name for name in atlas.subjects if name != atlas.root]
+        overlap, inside, whole = np.array([errors(atlas, n, method, anatomy) for n in others]).T
+        shares = atlas.findings(method).shares[-1]
+        found = [shares[f"percent_{own}"] for own in ("below_0.05", "below_0.001", "tfce")]
+        rows.append([method, overlap.mean(), overlap.min(), inside.mean(), whole.mean(), *found])
+    deep = sum(len(atlas.path(name)) > 2 for name in atlas.subjects)
+    print_table(
+        f"50 simulated people; height {atlas.tree.height}, with {deep} mapped through others",
+        [
+            *("Maps", "Mean Dice", "Worst Dice", "Error in the target (mm)", "In the patch (mm)"),
+            *("Thinning found, % of the target: p < 0.05", "p < 0.001", "TFCE"),
+        ],
+        rows,
+    )
+
+
+def main():
+    run_parts(patches, real, pairs, paper_settings, simulated)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,170 @@
+"""The distributed atlas: its tree, building it, and attaching subjects to it."""
+
+import json
+import re
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from simulated_patches import errors
+
+from brainshape import InputError, Job, open_result, write_surface
+from brainshape.cli import main
+from brainshape.demo.patch_atlas import phantom_anatomy, phantom_cohort
+from brainshape.io.overlays import read_label
+from brainshape.io.tables import read_table, write_table
+from brainshape.rmos.network import ROOT, Tree, dissimilarities
+from brainshape.studies.patch_atlas import AttachSettings, apply_patch_atlas, build_patch_atlas
+from brainshape.studies.patch_atlas.labels import Vote, dice
+
+ANATOMY, JOB = phantom_anatomy(), Job(workers=1)
+
+
+def on_a_line(*places):
+    return np.abs(np.subtract.outer(places, places)).astype(float)
+
+
+def test_dissimilarity_is_the_papers_equation():
+    assert dissimilarities(on_a_line(0, 1, 3), 0.2)[0, 2] == pytest.approx(np.exp(3 / (0.2 * 2)))
+
+
+def test_patches_on_a_line_are_joined_to_their_neighbours_from_the_middle():
+    tree = Tree.of(on_a_line(0, 1, 2, 3, 4))
+    assert (tree.parents.tolist(), tree.alpha, tree.height) == ([1, 2, ROOT, 2, 3], 0.2, 2)
+    assert tree.tour() == [2, 1, 0, 1, 2, 3, 4, 3, 2]
+    assert tree.layout().tolist() == [[0, 2], [0, 1], [0.5, 0], [1, 1], [1, 2]]
+    assert Tree.of(on_a_line(0, 1, 2, 3, 4), alpha=5).height == 1
+
+
+def test_alpha_is_lowered_until_the_tree_is_not_flat():
+    terms = (on_a_line(0, 1, 2, 3, 4) + 15) * (1 - np.eye(5))
+    assert Tree.of(terms, 0.2).height == 1 < Tree.of(terms).height
+    assert Tree.of(np.zeros((3, 3))).height == 1
+
+
+def test_a_vote_can_leave_one_voter_out():
+    votes = [np.array(own) for own in ([1, 1, -1], [1, 2, -1], [2, 2, 1])]
+    assert Vote(votes).winners().tolist() == [1, 2, -1]
+    assert Vote(votes).winners(without=votes[1]).tolist() == [2, 2, 1]
+
+
+@pytest.fixture(scope="module")
+def people(tmp_path_factory):
+    """The table of all but the last, with one who is missing; and the settings."""
+    table, settings = phantom_cohort(tmp_path_factory.mktemp("gens é"), 7)
+    lines = table.read_text("utf-8").splitlines()
+    table.write_text("\n".join([*lines[:-1], "lost,nowhere,control,"]), "utf-8")
+    for number in range(1, 7):
+        (stats := table.parent / f"simulated-0{number}" / "stats").mkdir()
+        line = f"# Measure EstimatedTotalIntraCranialVol, eTIV, Total, {1e6 + number}, mm^3"
+        (stats / "aseg.stats").write_text(line)
+    return table, replace(settings, divide_by="icv")
+
+
+@pytest.fixture(scope="module")
+def atlas(people, tmp_path_factory):
+    built = build_patch_atlas(people[0], people[0].parent / "atlas", people[1], JOB)
+    return open_result(shutil.move(built.folder, tmp_path_factory.mktemp("moved")))
+
+
+def test_the_maps_are_nearer_the_truth_than_the_coarse_ones(atlas):
+    assert list(atlas.failed) == ["lost"] and atlas.tree.height > 1
+    others = [name for name in atlas.subjects if name != atlas.root]
+    found = {m: np.mean([errors(atlas, n, m, ANATOMY) for n in others], 0) for m in atlas.methods}
+    for method in ("distributed", "direct"):
+        assert found[method][0] > found["coarse"][0]
+        assert found[method][1] < 0.7 * found["coarse"][1]
+    assert max(row["folded_percent"] for row in atlas.quality) <= 0.1
+
+
+def test_a_distributed_map_follows_its_path(atlas):
+    path = max(map(atlas.path, atlas.subjects), key=len)
+    points = atlas.atlas.points
+    for node in path[-2::-1]:
+        points = atlas.edge(node).source_to_target.pull_back(points)
+    assert np.linalg.norm(points - atlas.maps(path[0])[0].points, axis=1).mean() < 1
+    assert not np.allclose(atlas.maps(path[0])[0].points, atlas.maps(path[0], "direct")[0].points)
+
+
+def test_the_region_reaches_each_full_surface(atlas):
+    """It has only 20 vertices there."""
+    found = [read_label(atlas.file(f"labels/{name}.label"), 4000) for name in atlas.subjects]
+    assert np.mean([dice(own, ANATOMY.target, ANATOMY.white.vertex_areas) for own in found]) > 0.5
+
+
+def test_the_result_is_the_cohort_of_the_statistics_command(atlas, tmp_path):
+    options = ["--group", "group", "--divide-by", "icv", "--region-file", atlas.file("roi.label")]
+    assert main(list(map(str, ["stats", atlas.folder, "-o", tmp_path, *options]))) == 0
+    ours, theirs = atlas.findings(), open_result(tmp_path).findings
+    assert np.allclose(ours.surface.arrays["t"], theirs.surface.arrays["t"], equal_nan=True)
+    assert ours.shares[-1]["vertices"] == theirs.shares[-1]["vertices"] > 0
+    effect = 1e6 * ours.surface.arrays["effect"]
+    assert -0.5 < effect[atlas.atlas.arrays["roi"] > 0].mean() - np.nanmedian(effect) < -0.1
+    direct = read_table(atlas.file("subjects_direct.csv")).texts("surface")
+    assert all(name.startswith("mapped/direct/") for name in direct)
+
+
+def test_new_subjects_attach_to_their_nearest_node_and_leave_the_atlas_alone(
+    atlas, people, tmp_path
+):
+    before = {file: file.stat().st_mtime_ns for file in atlas.folder.rglob("*")}
+    leaf = max(atlas.subjects, key=lambda name: len(atlas.path(name)))
+    patch = atlas.patch(leaf)
+    elsewhere = {"coarse_position": patch.arrays["coarse_position"] + 30}
+    write_surface(patch.with_arrays(elsewhere), tmp_path / "other.vtp")
+    rows = [
+        {"id": atlas.root, "subject": people[0].parent / leaf},  # An id may be in the atlas too.
+        {"id": "new", "subject": people[0].parent / "simulated-07"},
+        {"id": "other", "subject": "other.vtp"},
+    ]
+    write_table(tmp_path / "new.csv", rows)
+    words = ["patch-atlas", "apply", atlas.folder, tmp_path / "new.csv", "-o", tmp_path / "out"]
+    assert main([*map(str, words), "--workers", "1"]) == 1
+    result = open_result(tmp_path / "out")
+    assert "does not cover the atlas's region" in result.failed["other"]
+    assert result.path(atlas.root) == [atlas.root, *atlas.path(leaf)]
+    assert result.edge(atlas.root).quality["feature_energy"] < 1e-4
+    found, coarse = (
+        errors(result, "new", m, ANATOMY, atlas.patch(atlas.root))
+        for m in ("distributed", "coarse")
+    )
+    assert found[1] < coarse[1]
+    assert before == {file: file.stat().st_mtime_ns for file in atlas.folder.rglob("*")}
+
+
+def test_ready_cut_patches_need_no_reference_and_workers_change_nothing(atlas, people, tmp_path):
+    settings = replace(people[1], reference="", group="", direct=False, dissimilarity="initial")
+    for name in atlas.subjects[:3]:
+        shutil.copy(atlas.file(f"patches/{name}.vtp"), tmp_path)
+    one, two = (
+        build_patch_atlas(tmp_path, tmp_path / str(n), settings, Job(workers=n)) for n in (1, 2)
+    )
+    assert one.methods == ["distributed", "coarse"] and not one.has("reference.vtp")
+    for name in one.subjects:
+        assert np.array_equal(one.maps(name)[0].points, two.maps(name)[0].points)
+
+
+def test_a_bad_request_is_refused_before_the_work(atlas, people, tmp_path):
+    table, settings = people
+    with pytest.raises(InputError, match="no column diagnosis"):
+        build_patch_atlas(table, tmp_path / "out", replace(settings, group="diagnosis"))
+    broken = shutil.copytree(atlas.folder, tmp_path / "broken")
+    next((broken / "edges").iterdir()).unlink()
+    with pytest.raises(InputError, match="Copy the whole atlas"):
+        apply_patch_atlas(broken, table, tmp_path / "out")
+    record = json.loads((broken / "result.json").read_text("utf-8"))
+    record["nodes"][atlas.root] = next(name for name in atlas.subjects if name != atlas.root)
+    (broken / "result.json").write_text(json.dumps(record))
+    with pytest.raises(InputError, match="not the record of a patch atlas"):
+        apply_patch_atlas(broken, table, tmp_path / "out", AttachSettings())
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_documented_example_runs(atlas, people, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "patch-atlas.md").read_text("utf-8")
+    shutil.copytree(atlas.folder, tmp_path / "atlas")
+    monkeypatch.chdir(tmp_path)
+    exec(re.findall(r"```python\n(.*?)```", page, re.S)[-1], names := {})
+    assert np.isfinite(names["on_subject"]).mean() > 0.9
