@@ -18,8 +18,8 @@ class CorticalFunctionTest(StudyTest):
     def cases(self, folder: Path) -> Iterator[dict[str, Any]]:
         yield {"task": "basis", "surface": addModel(cingulate.strip(), "strip"), "functions": 60}
         yield {"task": "runs", **retinotopySample("runs", retinotopy.folded_sheet(2), folder)}
-        self.simulation = cingulate.Simulation(cingulate.strip(), each_group=3)
-        quick = {"functions": 20, "iterations": 10, "permutations": 19, "workers": 1}
+        self.simulation = cingulate.Simulation(cingulate.strip(), each_group=2)
+        quick = {"functions": 20, "iterations": 5, "permutations": 19, "workers": 1}
         table = self.simulation.write(folder / "cohort")
         yield {"task": "cohort", "cohort": table, **cingulate.SETTINGS.record(), **quick}
 

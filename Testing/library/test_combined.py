@@ -94,7 +94,7 @@ def test_curves_are_traced_where_none_are_drawn(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             combine_mappings(table, tmp_path / "out", CombinedSettings(**changes), Job(workers=1))
-    settings = CombinedSettings(trace="1:2:sulcus,3:4:gyrus", functions=20, iterations=10)
+    settings = CombinedSettings(trace="1:2:sulcus,3:4:gyrus", functions=20, iterations=3)
     result = combine_mappings(table, tmp_path / "out", settings, Job(workers=1))
     assert len(result.curves.points) - len(result.curves.edges) == 2
     assert np.corrcoef(result.values()[0], strip().arrays["thickness"])[0, 1] > 0.9

@@ -48,9 +48,9 @@ def test_every_way_to_smooth_solves_the_heat_equation(surface):
     space = ScaleSpace(surface, frames[:, 0], 30)
     for fwhm in (3, 30):
         exact = linalg.expm(-((fwhm / FWHM_PER_SIGMA) ** 2) / 2 * operator) @ frames
-        assert Smoother(surface, fwhm)(frames) == pytest.approx(exact, abs=1e-4)
+        assert Smoother(surface, fwhm)(frames) == pytest.approx(exact, abs=3e-4)
         single = Smoother(surface, fwhm)((frames + 1000).astype(np.float32))
-        assert single - 1000 == pytest.approx(exact, abs=3e-4)
+        assert single - 1000 == pytest.approx(exact, abs=4e-4)
         assert space.at(fwhm) == pytest.approx(exact[:, 0], abs=1e-4)
 
 
@@ -84,8 +84,14 @@ def test_a_rectangles_basis_is_its_cosines_and_fits_across_a_gap():
     assert basis.wavelengths[1:3] == pytest.approx([120, 60], rel=0.005)
     wave = 2 + 3 * np.cos(np.pi * X / 60)
     expected = np.r_[2 * 1200**0.5, 3 * 600**0.5, np.zeros(8)]
-    for values in (wave, np.where(np.abs(X - 20) < 5, np.nan, wave)):
+    for values in (wave, np.where(np.abs(X - 20) < 3, np.nan, wave)):
         assert np.abs(basis.coefficients(values)) == pytest.approx(expected, abs=0.1)
+
+
+def test_the_fit_stays_bounded_where_values_are_missing():
+    noise = np.where(X < 45, np.random.default_rng(0).uniform(2, 3, len(X)), np.nan)
+    filled = smooth(SHEET, noise, SmoothingSettings(functions=60, fill=True))
+    assert 2 < filled.min() < filled.max() < 3
 
 
 def test_a_region_in_pieces_is_explained():

@@ -1,16 +1,15 @@
 """Expanding maps in a region's Laplace-Beltrami basis."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
 from brainshape.arrays import Floats
-from brainshape.geometry.laplacian import EdgeMetric
+from brainshape.geometry.laplacian import EdgeMetric, factorised
 from brainshape.geometry.spectrum import Spectrum, eigenpairs
 from brainshape.geometry.surface import Surface
-
-_DAMPING = 1e-6  # of the finest function, where too few values pin it down
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,26 +38,30 @@ class Basis:
         return Basis(self.surface, Spectrum(values[:count], functions[:, :count]))
 
     def coefficients(self, values: Floats) -> Floats:
-        """(count, ...): the least-squares fit, by area, to the finite (n_vertices, ...) values.
+        """(count, ...): the least-squares fit, by area, to (n_vertices, ...) values.
 
+        Gaps are first spanned as evenly as can be: left free, the fit would swing wildly in them.
         A frame with no value at all gets NaN.
         """
-        functions, eigenvalues = self.spectrum.functions, self.spectrum.values
-        frames = values.reshape(len(values), -1)
+        frames = np.array(values, float).reshape(len(values), -1)
         known = np.isfinite(frames)
-        weighted = functions * self.surface.vertex_areas[:, None]
-        found = weighted.T @ np.where(known, frames, 0)
         alike: dict[bytes, list[int]] = {}
         for frame in np.flatnonzero(~known.all(axis=0)).tolist():
             alike.setdefault(np.packbits(known[:, frame]).tobytes(), []).append(frame)
-        damping = _DAMPING * eigenvalues / max(eigenvalues[-1], 1e-12)
         for columns in alike.values():
             gaps = ~known[:, columns[0]]
-            gram = np.diag(1 + damping) - weighted[gaps].T @ functions[gaps]
-            found[:, columns] = (
-                np.nan if gaps.all() else linalg.solve(gram, found[:, columns], assume_a="sym")
-            )
-        return found.reshape(len(self), *values.shape[1:])
+            spanned: Floats | float = np.nan
+            if not gaps.all():
+                rows = self._stiffness[gaps]
+                pull = rows[:, ~gaps] @ frames[np.ix_(~gaps, columns)]
+                spanned = -factorised(rows[:, gaps]).solve(pull)
+            frames[np.ix_(gaps, columns)] = spanned
+        frames *= self.surface.vertex_areas[:, None]
+        return (self.spectrum.functions.T @ frames).reshape(len(self), *values.shape[1:])
+
+    @cached_property
+    def _stiffness(self) -> sparse.csr_array:
+        return EdgeMetric.of(self.surface).stiffness
 
     def synthesis(self, coefficients: Floats) -> Floats:
         """(n_vertices, ...): the maps that have these (count, ...) coefficients."""

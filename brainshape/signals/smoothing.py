@@ -19,7 +19,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.progress import SILENT, Progress
 from brainshape.signals.frames import FrameSolver
 
-_TERMS, _STEP = 12, 0.136  # with this share of the time, no gain is off by more than 2e-5
+_TERMS, _STEP = 10, 0.136  # with this share of the time, no gain is off by more than 1e-4
 _TERMS_FOR_EVERY_WIDTH = 40
 _BLOCK = 100  # frames at a time
 _MANY_FRAMES = 12

@@ -1,5 +1,6 @@
 """Getting a signal onto a surface, from an overlay or from a volume."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,7 +66,12 @@ def read_signal(path: AnyPath, region: Region, settings: SamplingSettings, notes
     """(n, n_frames) for the region's whole mesh: an overlay as it is, or a volume sampled."""
     count, name = len(region.whole.points), Path(path).name.lower()
     if name.endswith(VOLUME_SUFFIXES) and not name.endswith(_CIFTI):
-        volume = read_volume(path, own := Notes())
+        try:
+            volume = read_volume(path, own := Notes())
+        except InputError as refusal:  # An overlay in a volume's format may have no sound grid.
+            with suppress(InputError):
+                return read_overlay(path, count, notes).reshape(count, -1)
+            raise refusal
         shape = volume.values.shape[:3]
         if np.prod(shape) != count and min(shape) > 1:
             notes.extend(own)
