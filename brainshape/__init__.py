@@ -22,7 +22,30 @@ _PUBLIC = {
     "studies.surface": ["SurfaceSettings", "reconstruct_surface"],
     "studies.pair": ["PairResult", "PairSettings", "map_pair", "map_surfaces"],
     "studies.striatum": ["StriatumResult", "StriatumSettings", "map_cohort"],
-}
+    "studies.patch_atlas": [
+        "AttachSettings", "AttachedCohortResult", "PatchAtlasResult", "PatchAtlasSettings",
+        "PatchMapSettings", "PatchSettings", "apply_patch_atlas", "build_patch_atlas",
+        "cut_patch", "map_patches",
+    ],
+    "studies.complex_atlas": [
+        "ComplexAtlasResult", "ComplexAtlasSettings", "ComplexComparisonResult",
+        "ComplexComparisonSettings", "build_complex_atlas", "compare_with_complex_atlas",
+    ],
+    "studies.statistics": ["StatisticsResult", "StatisticsSettings", "vertex_statistics"],
+    "studies.histogram": [
+        "HistogramResult", "HistogramSettings", "PowerResult", "PowerSettings",
+        "histogram_power", "histogram_statistics",
+    ],
+    "geometry.point_sets": ["Curve", "Landmarks"],
+    "lddmm": ["MatchSettings", "Term"],
+    "studies.lddmm": ["LddmmResult", "LddmmSettings", "match_files", "match_shapes"],
+    "studies.trajectories": ["TrajectoriesResult", "TrajectoriesSettings", "compare_trajectories"],
+    "studies.function": [
+        "CombinedResult", "CombinedSettings", "ExpansionResult", "ExpansionSettings",
+        "RetinotopyResult", "RetinotopySettings", "SmoothingSettings", "combine_mappings",
+        "expand", "map_retinotopy", "smooth",
+    ],
+}  # fmt: skip
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 
 __all__ = ["__version__", *_HOMES]

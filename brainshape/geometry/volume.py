@@ -29,6 +29,13 @@ class Volume:
         """In mm^3."""
         return float(abs(np.linalg.det(self.affine[:3, :3])))
 
+    @property
+    def holds_probabilities(self) -> bool:
+        """Whether the values run from 0 to 1, with some between."""
+        values = np.nan_to_num(self.values)
+        fractions = (values > 0.01) & (values < 0.99)
+        return values.min() > -0.01 and values.max() < 1.01 and bool(fractions.any())
+
     def to_ras(self, voxels: Values) -> Floats:
         """(..., 3) voxel coordinates as RAS millimetres."""
         return voxels @ self.affine[:3, :3].T + self.affine[:3, 3]

@@ -97,7 +97,12 @@ def _problems(row: Row, columns: Collection[str], settings: CheckSettings) -> li
 
 
 def _lacking(path: Path, settings: CheckSettings) -> list[str]:
-    labels = read_labels(path, settings.label_table or None)
+    try:
+        labels = read_labels(path, settings.label_table or None)
+    except InputError:
+        if settings.structures or not (path.is_file() and read_volume(path).holds_probabilities):
+            raise
+        return []  # one unnamed structure, as the shape-complex atlas takes it
     if not labels.values.any():
         return [f"{path}: the volume is empty. Check the segmentation."]
     return [str(labels.refusal(name)) for name in settings.structures if not labels.has(name)]

@@ -34,7 +34,7 @@ def read_shapes(path: Path, settings: ComplexComparisonSettings, notes: Notes) -
         try:
             return read_labels(path, settings.label_table or None, notes)
         except InputError:
-            if not (path.is_file() and _holds_probabilities(volume := read_volume(path, notes))):
+            if not (path.is_file() and (volume := read_volume(path, notes)).holds_probabilities):
                 raise
     if volume.values.ndim > 3:
         raise InputError(f"{path}: the map has several frames. Save it as a 2D or 3D image.")
@@ -45,12 +45,6 @@ def read_shapes(path: Path, settings: ComplexComparisonSettings, notes: Notes) -
         notes.repair(f"{path}: read as a probability map, cut at {level:.3g} (half of its peak).")
     why = "a probability map is one structure, called 1. Name no structures."
     return LabelVolume(inside.astype(np.uint8), volume.affine, {}, str(path), why)
-
-
-def _holds_probabilities(volume: Volume) -> bool:
-    values = np.nan_to_num(volume.values)
-    fractions = (values > 0.01) & (values < 0.99)
-    return values.min() > -0.01 and values.max() < 1.01 and bool(fractions.any())
 
 
 def complex_in(
