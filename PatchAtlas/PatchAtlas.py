@@ -40,7 +40,7 @@ class PatchAtlas(ScriptedLoadableModule):
 class PatchAtlasWidget(StudyWidget):
     logicClass = PatchAtlasLogic
     logic: PatchAtlasLogic
-    mainSettings = ("hemi", "region", "roi", "group")
+    mainSettings = ("group",)
 
     def setup(self) -> None:
         super().setup()

@@ -16,7 +16,8 @@ _MARK = "BrainShape.Reference"  # on the node that owns the reference's model
 
 def showReference(settings: PatchSettings) -> Any:
     """Show the reference alone, in the colours of its parcels or sulci, and return its model."""
-    hemisphere, colouring = Hemisphere(settings.reference, settings.hemi), IVORY
+    hemisphere = Hemisphere(settings.reference, settings.hemi)
+    colouring: Any = IVORY
     surface = reference_surface(hemisphere)
     if hemisphere.find(settings.parcellation):
         parcels = hemisphere.parcellation(settings.parcellation)

@@ -9,7 +9,8 @@ from slicer.i18n import tr as _
 from brainshape.arrays import Values
 from brainshape.geometry.borders import label_borders
 from brainshape.geometry.surface import Surface
-from brainshape.report.patches import posed_as_root
+from brainshape.report.patches import outer_views, posed_as_root
+from brainshape.report.render import VIEWS
 from brainshape.studies.patch_atlas import PatchAtlasResult
 from brainshape.studies.patch_atlas.labels import CARRIED, OWN, label_names
 from BrainShapeSlicer import Controls, Labels, Scalars, Series, Stage
@@ -34,7 +35,7 @@ class AtlasViews:
 
     def draw(self) -> None:
         result = self.result
-        self.stage.seenFrom = result.atlas.area_vectors.sum(axis=0).tolist()
+        self.stage.seenFrom = VIEWS[outer_views(result.atlas)[0]][0]
         self.stage.hiddenModel("atlas", result.atlas)
         options = {"patch": _("Patch on its hemisphere")}
         if len(result.tree_names) > 1:
@@ -49,12 +50,18 @@ class AtlasViews:
         getattr(self, self.controls.choice("view", options))()
 
     def statistics(self) -> None:
-        other, shares = self._otherMethod(), {}
+        other, shares, displays = self._otherMethod(), {}, []
         for view, method in ((2, other), (1, "distributed")):
             findings = _findings(self.result, method)
             key = "statistics" if view == 1 else "other statistics"
-            drawFindings(findings, self.stage, self.controls, key=key, view=view, table=view == 1)
+            node = drawFindings(
+                findings, self.stage, self.controls, key=key, view=view, table=view == 1
+            )
+            displays.append(node.GetDisplayNode())
             shares[method] = findings.shares[-1]
+        ranges = [display.GetScalarRange() for display in displays]
+        for display in displays:  # One scale, or the two could not be compared.
+            display.SetScalarRange(np.min(ranges), np.max(ranges))
         text = _("{method}: {low:.0f}% of {region} below 0.05, and {lower:.0f}% below 0.001.")
         lines = [
             text.format(
@@ -69,13 +76,13 @@ class AtlasViews:
 
     def tree(self) -> None:
         result, subject = self.result, self._subject()
-        places, names = result.tree.layout() * (1, -1), np.array(result.tree_names)
-        path = result.tree.path(result.place(subject))
+        (x, depth), names = result.tree.layout().T, np.array(result.tree_names)
+        path, tour = result.tree.path(result.place(subject)), result.tree.tour()
         series = {
-            _("Edges"): Series(*places[result.tree.tour()].T),
-            _("Patches"): Series(*places.T, points=True, labels=names),
-            _("Path"): Series(*places[path].T),
-            subject: Series(*places[path[:1]].T, points=True, labels=[subject]),
+            _("Edges"): Series(x[tour], -depth[tour]),
+            _("Patches"): Series(x, -depth, points=True, labels=names),
+            _("Path"): Series(x[path], -depth[path]),
+            subject: Series(x[path[:1]], -depth[path[:1]], points=True, labels=[subject]),
         }
         self.stage.plot(_("Tree"), series, "", _("Edges from the root"))
         posed = _posed(result, subject)

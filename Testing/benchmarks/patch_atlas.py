@@ -19,7 +19,6 @@ from brainshape import map_surfaces, read_surface
 from brainshape.demo.sulci import TARGET, simulated_cohort
 from brainshape.io.tables import write_table
 from brainshape.studies.patch_atlas import (
-    AttachedCohortResult,
     PatchAtlasResult,
     PatchAtlasSettings,
     PatchMapSettings,
@@ -30,6 +29,7 @@ from brainshape.studies.patch_atlas.maps import agreement, coarse_maps
 
 FSAVERAGE = DATA / "freesurfer-fsaverage" / "fsaverage"
 FS_LR = DATA / "freesurfer-fsaverage" / "fs_LR-deformed_to-fsaverage.L.sphere.32k_fs_LR.surf.gii"
+PAIR = [DATA / "striatum-benchmark" / f"sub-0{n}.vtp" for n in (3, 4)]
 TEMPORARY = tempfile.TemporaryDirectory()
 WORK = Path(TEMPORARY.name)
 
@@ -121,28 +121,59 @@ def paper_settings():
     print_table("Settings, on two real pairs", ["Settings", *found[0], "CPU seconds"], rows)
 
 
-def simulated():
-    anatomy = person_on_fs_lr(DATA, "hcpcss")
-    lines = simulated_cohort(anatomy, WORK / "people", 51).read_text().splitlines()
-    tables = [WORK / "people" / name for name in ("fifty.csv", "new.csv")]
-    for table, rows in zip(tables, (lines[1:-1], lines[-1:]), strict=True):
-        table.write_text("\n".join([lines[0], *rows]))
-    surfaces = [read_surface(DATA / "striatum-benchmark" / f"sub-0{n}.vtp") for n in (3, 4)]
-    pair = timed(map_surfaces, *surfaces, repeats=2)[1]
+@cache
+def striatum_pair():
+    """The seconds and CPU seconds of one benchmark pair, in memory."""
+    surfaces, start = [read_surface(path) for path in PAIR], time.process_time()
+    return timed(map_surfaces, *surfaces, repeats=2)[1], (time.process_time() - start) / 2
+
+
+def some_people(name, rows):
+    lines = (WORK / "people" / "cohort.csv").read_text().splitlines()
+    (table := WORK / "people" / name).write_text("\n".join([lines[0], *lines[1:][rows]]))
+    return table
+
+
+@cache
+def simulated_atlas():
+    """Builds it, with three people to spare. Returns what `command` does."""
+    simulated_cohort(person_on_fs_lr(DATA, "hcpcss"), WORK / "people", 53)
     options = ["--reference", WORK / "people" / "reference", "--labels", f"aparc,{TARGET}"]
-    options += ["--roi", TARGET, "--group", "group", "--workers", 2]
-    built = command("patch-atlas", "build", tables[0], "-o", WORK / "atlas", *options)
-    attached = command("patch-atlas", "apply", WORK / "atlas", tables[1], "-o", WORK / "new")
-    assert AttachedCohortResult(WORK / "new").subjects
+    options += ["--roi", TARGET, "--group", "group", "--workers", 2, "-o", WORK / "atlas"]
+    return command("patch-atlas", "build", some_people("fifty.csv", slice(50)), *options)
+
+
+def simulated():
+    (seconds, cpu, megabytes), pair = simulated_atlas(), striatum_pair()
     print_table(
-        f"Time, where a benchmark striatum pair takes {pair:.2f} s",
-        ["From hemispheres, with direct maps", "Pairs", "Target", "Seconds", "CPU seconds", "MB"],
+        "Building from 50 hemispheres, with the direct maps, tests and report",
+        ["Seconds", "In pairs (< 100)", "CPU seconds", "In pairs, on two cores", "MB (< 2000)"],
+        [[seconds, seconds / pair[0], cpu, cpu / 2 / pair[1], megabytes]],
+    )
+    print_accuracy(PatchAtlasResult(WORK / "atlas"), person_on_fs_lr(DATA, "hcpcss"))
+
+
+def attaching():
+    simulated_atlas()
+    one, three = (
+        command(
+            "patch-atlas", "apply", WORK / "atlas", table, "-o", WORK / table.stem, "--workers", 1
+        )[1]
+        for table in (
+            some_people("one.csv", slice(50, 51)),
+            some_people("three.csv", slice(50, 53)),
+        )
+    )
+    whole, pair = command("map", *PAIR, "-o", WORK / "pair")[1], striatum_pair()[1]
+    each = (three - one) / 2
+    print_table(
+        "Attaching to those 50, from a hemisphere and with the direct map, in CPU seconds",
+        ["", "Attaching", "A benchmark striatum pair", "Ratio (< 4)"],
         [
-            ["build, 50 subjects", built[0] / pair, "< 100; 2000 MB", *built],
-            ["apply, 1 subject", attached[0] / pair, "< 4", *attached],
+            ["Each further subject; the pair in memory", each, pair, each / pair],
+            ["Whole commands, with start-up and report", one, whole, one / whole],
         ],
     )
-    print_accuracy(PatchAtlasResult(WORK / "atlas"), anatomy)
 
 
 def print_accuracy(atlas, anatomy):
@@ -165,7 +196,7 @@ def print_accuracy(atlas, anatomy):
 
 
 def main():
-    run_parts(patches, real, pairs, paper_settings, simulated)
+    run_parts(patches, real, pairs, paper_settings, simulated, attaching)
 
 
 if __name__ == "__main__":

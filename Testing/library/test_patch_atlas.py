@@ -5,6 +5,7 @@ import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,10 +14,17 @@ from simulated_patches import errors
 from brainshape import InputError, Job, open_result, write_surface
 from brainshape.cli import main
 from brainshape.demo.patch_atlas import phantom_anatomy, phantom_cohort
-from brainshape.io.overlays import read_label
+from brainshape.io.overlays import read_label, write_label
 from brainshape.io.tables import read_table, write_table
+from brainshape.jobs.executor import attempt
 from brainshape.rmos.network import ROOT, Tree, dissimilarities
-from brainshape.studies.patch_atlas import AttachSettings, apply_patch_atlas, build_patch_atlas
+from brainshape.studies.patch_atlas import (
+    AttachSettings,
+    PatchAtlasSettings,
+    apply_patch_atlas,
+    build_patch_atlas,
+    linking,
+)
 from brainshape.studies.patch_atlas.labels import Vote, dice
 
 ANATOMY, JOB = phantom_anatomy(), Job(workers=1)
@@ -144,6 +152,45 @@ def test_ready_cut_patches_need_no_reference_and_workers_change_nothing(atlas, p
     assert one.methods == ["distributed", "coarse"] and not one.has("reference.vtp")
     for name in one.subjects:
         assert np.array_equal(one.maps(name)[0].points, two.maps(name)[0].points)
+
+
+class InProcess(Job):
+    """Runs tasks here, where a test can make one fail."""
+
+    def executor(self):
+        return SimpleNamespace(run=lambda tasks, _: enumerate(map(attempt, tasks)), close=int)
+
+
+def test_the_tree_is_grown_again_without_a_node_that_cannot_be_mapped(
+    atlas, people, tmp_path, monkeypatch
+):
+    inner, mapper = max(map(atlas.path, atlas.subjects), key=len)[-2], linking.map_patches
+
+    def failing(source, target, settings, names):
+        if names[0] == inner:
+            raise InputError("It cannot be mapped.")
+        return mapper(source, target, settings, names)
+
+    monkeypatch.setattr(linking, "map_patches", failing)
+    settings = replace(people[1], reference="", group="", direct=False, iterations=1)
+    result = build_patch_atlas(atlas.folder / "patches", tmp_path, settings, InProcess())
+    assert list(result.failed) == [inner] and len(result.subjects) == 5
+    for name in set(result.subjects) - {result.root}:
+        assert inner not in result.path(name) and result.edge(name).quality["round_trip_mm"] < 1
+
+
+def test_a_cohorts_own_labels_and_thickness_are_used(people, tmp_path):
+    front = ANATOMY.parcels.mask(["entorhinal"])
+    write_label(front, ANATOMY.white.points, tmp_path / "front.label")
+    np.save(tmp_path / "flat.npy", np.full(len(front), 2.5))
+    row = {"subject": people[1].reference, "label": "front.label", "thickness": "flat.npy"}
+    write_table(tmp_path / "one.csv", [{"id": "one", **row}])
+    settings = PatchAtlasSettings(vertices=300)
+    result = build_patch_atlas(tmp_path / "one.csv", tmp_path / "out", settings, InProcess())
+    assert result.record["roi"] == ["drawn"] and "no reference was given" in result.warnings[0]
+    assert np.allclose(result.atlas.arrays["mean_thickness"], 2.5)
+    found = read_label(result.file("labels/one.label"), len(front))
+    assert dice(found, front, ANATOMY.white.vertex_areas) > 0.85
 
 
 def test_a_bad_request_is_refused_before_the_work(atlas, people, tmp_path):

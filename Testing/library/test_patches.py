@@ -194,3 +194,9 @@ def test_real_patches_match_their_own_parcels_and_each_other(data):
     found = agreement((mapping.source_to_target, mapping.target_to_source))
     assert found["feature_correlation"] > agreement(coarse_maps(*patches))["feature_correlation"]
     assert found["folded_percent"] <= 0.1
+
+
+def test_a_sound_surface_is_not_refused_for_a_gap_in_its_alignment(data):
+    """Deep in this one's sulci, the alignment puts a few cells far from the region round them."""
+    settings = PatchSettings(reference=data / "freesurfer-fsaverage" / "fsaverage", vertices=700)
+    assert cut_patch(data / "cortex-individuals" / "brainvisa", settings).euler_number == 1

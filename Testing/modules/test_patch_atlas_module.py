@@ -43,6 +43,8 @@ def test_the_slider_thresholds_both_methods_p_maps(user, atlas):
     for key, method in (("statistics", "distributed"), ("other statistics", "coarse")):
         passing = atlas.findings(method).surface.arrays["p"] <= 0.1
         assert passing.any() and np.array_equal(np.isfinite(shown(user, key)), passing)
+    left, right = (user.logic.nodes[k].GetDisplayNode() for k in ("statistics", "other statistics"))
+    assert left.GetScalarRange() == right.GetScalarRange()
     assert user.logic.nodes["statistics outline"].GetDisplayVisibility()
 
 

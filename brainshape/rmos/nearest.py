@@ -54,7 +54,7 @@ class EmbeddedSearch:
             u, v, squared = closest_in_triangle(*products)
             return squared + _dot(offset, offset), u, v
 
-        found, near = [], guess and guess.pull_back(np.arange(len(embedding)))
+        found, near = [], guess.pull_back(np.arange(len(embedding))) if guess else None
         for first in range(0, len(queries), _BLOCK):
             block = slice(first, first + _BLOCK)
             start = None if near is None else near[block]

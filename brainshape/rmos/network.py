@@ -43,7 +43,8 @@ def data_term(one: Signature, other: Signature, initial: bool = False) -> float:
     """
     ours, theirs = (own.embedding[:, : _INITIAL_ORDER if initial else None] for own in (one, other))
     guides = [own.features[:, : 0 if initial else None] for own in (one, other)]
-    there = back = np.arange(len(ours))
+    there: Ints = np.arange(len(ours))
+    back = there
     for _ in range(1 if initial else _ROUNDS):
         turned = ours @ best_rotation(ours.T @ theirs[there] + ours[back].T @ theirs)
         source, target = np.c_[turned, guides[0]], np.c_[theirs, guides[1]]

@@ -111,7 +111,7 @@ class _Slider:
         own, other, found = self._own, self._other, state.map
         weights = self._rigidity * stiffening
         pulls = np.einsum("f,fad,fac->fcd", weights, self._strain(state)[0], self._slopes)
-        force = np.column_stack(
+        force: Floats = np.column_stack(
             [np.bincount(own.faces.ravel(), pull) for pull in pulls.reshape(-1, 3).T]
         )
         gradients = found.pull_back(self._gradients)

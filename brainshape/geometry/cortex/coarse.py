@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import SuperLU
 
-from brainshape.arrays import Floats, Ints
+from brainshape.arrays import Floats, Ints, Mask
 from brainshape.geometry.laplacian import factorised
 from brainshape.geometry.surface import Surface
 
@@ -58,7 +58,7 @@ class CoarseMesh:
         """(n_cells,) in mm^2."""
         return self._gather.sum(axis=1)
 
-    def mean(self, values: Floats) -> Floats:
+    def mean(self, values: Floats | Mask) -> Floats:
         """(n_cells, ...): the mean over each cell of (n_vertices, ...) values."""
         return ((self._gather @ values).T / self.areas).T
 

@@ -26,7 +26,7 @@ _ATTEMPTS = 2
 _IRONING = 3.0  # edges: how far round a crease the next attempt smooths more
 
 
-def part_of(surface: Surface, faces: Mask) -> tuple[Surface, Ints]:
+def part_of(surface: Surface, faces: Mask | np.bool_) -> tuple[Surface, Ints]:
     """The marked faces with their arrays, and the index in `surface` of each of their vertices."""
     kept, corners = np.unique(surface.faces[faces], return_inverse=True)
     arrays = {name: values[kept] for name, values in surface.arrays.items()}
@@ -57,7 +57,7 @@ def rounded(surface: Surface, marked: Mask) -> Mask:
     """The marked vertices without narrow tongues and bays, which have no match in other people."""
     sigma = _ROUNDING * float(surface.vertex_areas @ marked) ** 0.5
     ends = np.r_[surface.edges, surface.edges[:, ::-1]]
-    average, shares = neighbour_average(*ends.T, len(marked)), marked.astype(float)
+    average, shares = neighbour_average(ends[:, 0], ends[:, 1], len(marked)), marked.astype(float)
     for _ in range(
         round(7 / 3 * (sigma / surface.edge_lengths.mean()) ** 2) if marked.any() else 0
     ):

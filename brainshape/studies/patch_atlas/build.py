@@ -166,7 +166,7 @@ def _grow(
         if len(done) == len(tasks):
             break
         kept = [index for index, name in enumerate(names) if name not in run.failed]
-        names, signatures = ([own[index] for index in kept] for own in (names, signatures))
+        names, signatures = [names[i] for i in kept], [signatures[i] for i in kept]
         terms = terms[np.ix_(kept, kept)]
     run.require(names, min(len(stems), 2))
     write_signatures(run.path(SIGNATURES), yardstick, signatures)

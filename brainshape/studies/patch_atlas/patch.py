@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Mask, Values
-from brainshape.geometry.cortex.cutting import disc_of, part_of, remeshed_disc, rounded
+from brainshape.geometry.cortex.cutting import disc_of, part_of, remeshed_disc, rounded, solid
 from brainshape.geometry.cortex.inflation import SIZE
 from brainshape.geometry.curvature import mean_curvature
 from brainshape.geometry.surface import Surface
@@ -132,7 +132,8 @@ def cut(
 
     progress(0.6, "Cutting the patch")
     labels = _own_labels(hemisphere, mesh, source, settings)
-    near = (reference.at_nodes("region")[found.nearest] > _NEAR)[folding.coarse.cells]
+    near = reference.at_nodes("region")[found.nearest] > _NEAR
+    near = solid(folding.coarse.surface, near, whole=True)[folding.coarse.cells]
     crop, cropped = part_of(Surface(mesh.points, mesh.faces), near[mesh.faces].any(axis=1))
     around = reference.surroundings
     onto = SurfaceMap.nearest(found.points[cropped], around.with_points(around.arrays[found.space]))
@@ -158,8 +159,8 @@ def cut(
             values = _measure(hemisphere, kind, measure, source, vertices)
             arrays[array_key(measure)] = interpolated(back, values)
     arrays |= {OWN + key: back.pull_back(values[vertices]) for key, values in labels.items()}
-    for key, values in labels_among(around.arrays, CARRIED).items():
-        arrays[CARRIED + key] = onto.pull_back(values)
+    for key, theirs in labels_among(around.arrays, CARRIED).items():
+        arrays[CARRIED + key] = onto.pull_back(theirs)
     arrays[PLACE] = onto.pull_back(around.arrays["inflated"])
     arrays |= {"source_vertices": corners, "source_weights": back.barycentric}
     covered = np.bincount(vertices, minlength=len(mesh.points)).astype(np.uint8)
@@ -170,7 +171,10 @@ def cut(
         "mirrored": found.mirrored,
     }
     nodes = folding.coarse.nodes
-    shown = {"sulc": folding.sulc[nodes].astype(np.float32), "patch": covered[nodes]}
+    shown: dict[str, Values] = {
+        "sulc": folding.sulc[nodes].astype(np.float32),
+        "patch": covered[nodes],
+    }
     footprint = {
         "vertices": vertices,
         "points": mesh.points[vertices].astype(np.float32),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from brainshape.arrays import Floats, Ints
+from brainshape.arrays import Floats, Ints, Values
 from brainshape.errors import InputError
 from brainshape.geometry.cortex.alignment import Relief
 from brainshape.geometry.cortex.cutting import part_of
@@ -68,7 +68,7 @@ def prepare_reference(folder: Path, settings: PatchSettings, notes: Notes) -> Re
     folding = folding_of(hemisphere, hemisphere.first(*ANATOMICAL), settings.compute_features)
     hemisphere.notes = notes  # Where a template lies, and its curvature, matter to nobody.
     coarse = folding.coarse
-    arrays = {
+    arrays: dict[str, Values] = {
         "sulc": folding.sulc,
         "region": region_field(hemisphere, surface, coarse, settings),
         "inflated": coarse.refined(folding.relief.points),

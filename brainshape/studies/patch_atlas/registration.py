@@ -58,7 +58,7 @@ def register(
         return Registration(method, space, points, nearest, fit, mirrored)
 
     for method, source, space, points in _given(hemisphere, folding, reference, spheres):
-        fits = []
+        fits: list[float] = []
         for signs in _HALF_TURNS[: 1 if method == "common mesh" else None]:
             found = fitted(method, space, points * signs)
             if found.fit >= _LEAST_FIT:

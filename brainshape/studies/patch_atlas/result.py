@@ -28,7 +28,7 @@ METHODS = ("distributed", "direct", "coarse")
 
 def write_maps(path: Path, maps: Mapping[str, Maps]) -> None:
     """Store each method's maps from a subject to the root and back."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for method, (there, back) in maps.items():
         arrays |= map_arrays(f"{method}_to_root", there) | map_arrays(f"{method}_from_root", back)
     write_arrays(path, arrays)

@@ -193,7 +193,8 @@ def _mean(values: Sequence[float | None]) -> float:
 
 def _scores(carried: Carried, measure: str, scores: Summaries, method: str) -> Summaries:
     """How well each subject agrees with the atlas under one method."""
-    correlations, overlaps = carried.correlations(measure), {name: [] for name in carried.maps}
+    correlations = carried.correlations(measure)
+    overlaps: dict[str, list[float]] = {name: [] for name in carried.maps}
     for row in carried.dice:
         overlaps[row["id"]] += [row["dice_on_atlas"], row["dice_on_subject"]]
     return {
