@@ -190,3 +190,16 @@ def test_a_wrong_cell_length_is_refused_before_vtk_meets_it(tmp_path):
     (tmp_path / "s.vtk").write_bytes(content.replace(b" 304\n\0\0\0\3", b" 304\n\x30\0\0\3"))
     with pytest.raises(InputError, match="damaged"):
         read_surface(tmp_path / "s.vtk")
+
+
+def test_legacy_files_are_written_as_4_2_and_read_in_either_layout(tmp_path):
+    ball, path = sphere(40), tmp_path / "ball.vtk"
+    write_surface(ball, path)
+    assert path.read_bytes().startswith(b"# vtk DataFile Version 4.2")
+    writer = vtkPolyDataWriter()
+    writer.SetInputData(to_polydata(ball))
+    writer.SetHeader("SPACE=RAS")
+    writer.SetFileName(str(path))
+    writer.Write()
+    assert b"OFFSETS" in path.read_bytes()
+    assert np.array_equal(read_surface(path).faces, ball.faces)

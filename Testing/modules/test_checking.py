@@ -1,7 +1,8 @@
-"""The check of a cohort, as each panel shows it."""
+"""What a panel says and accepts before a study starts."""
 
 import pytest
 from host.user import User
+from PySide6.QtCore import QLocale
 
 from Utilities.extension import modules
 
@@ -21,3 +22,17 @@ def test_each_panel_lists_a_cohort_s_problems(host, name, tmp_path):
     assert count == "Problems found: 2."
     assert first.startswith("ann: lost.nii: there is no such file") and second.startswith("bo: ")
     assert not host.dialogs
+
+
+def test_a_decimal_comma_in_the_panel_is_a_number(host, tmp_path):
+    (tmp_path / "cohort.csv").write_text("id;labels\nann;ann.nii\n")
+    user = User(host, "StriatalMapping")
+    user.logic.choose("cohort", cohort=str(tmp_path / "cohort.csv"))
+    widgets = host.qt.allWidgets()
+    (box,) = (w for w in widgets if w.objectName() == "connectivity_smoothingSetting")
+    box.setLocale(QLocale(QLocale.Language.German))
+    box.lineEdit().setText("4,5")
+    box.interpretText()
+    box.unsetLocale()
+    assert user.logic.chosen()[1]["connectivity_smoothing"] == 4.5
+    assert user.ui.applyButton.enabled
