@@ -21,6 +21,7 @@ SIZE_NAMES = {
 }
 _MOST_SHOWN = 4  # targets
 _GRID_LINES = 24
+_ROLES = {"source": "#737373", "target": "#d55e00", "deformed": "#0072b2"}
 
 
 def about_one(*ratios: Floats) -> tuple[float, float]:
@@ -59,7 +60,7 @@ def match_sections(
     with plot(plots, "Each line is one level of detail", "Iteration", "Energy") as axes:
         first = 0
         for level in found.convergence["energy"]:
-            axes.semilogy(first + np.arange(len(level)), np.maximum(level, 1e-12), color="C0")
+            axes.plot(first + np.arange(len(level)), level, color="C0")
             first += len(level)
     text = "The source, coloured by the factor by which the volume about it changes. Blue is loss."
     return [
@@ -95,22 +96,18 @@ def _section(figures: list[Figure], found: Match, k: int) -> None:
     moved = moved.reshape(grid.shape)
     back = flow.pose(time) @ np.linalg.inv(found.flow.pose(time))
     with plot(figures, f"Time {time:g}", "mm", "mm", (5, 3.6)) as axes:
-        for lines in (moved[:, ::3], moved[::3].swapaxes(0, 1)):
-            axes.plot(lines[..., 0], lines[..., 1], color="0.8", lw=0.6)
-        for index, term in enumerate(found.terms):
-            for name, shape, colour, width in (
-                ("source", term.source, "0.45", 0.8),
-                ("target", posed(term.observed[k], back), "C1", 2.5),
-                ("deformed", flow.apply(term.source, time), "C0", 1.2),
-            ):
-                _draw(
-                    axes, shape, centre, plane, width, label=None if index else name, color=colour
-                )
+        for lines in (moved[:, ::3].swapaxes(0, 1), moved[::3]):
+            axes.plot(*_broken(lines), color="0.8", lw=0.6)
+        for term in found.terms:
+            shapes = term.source, posed(term.observed[k], back), flow.apply(term.source, time)
+            for shape, colour, width in zip(shapes, _ROLES.values(), (0.8, 2.5, 1.2), strict=True):
+                _draw(axes, shape, centre, plane, width, color=colour)
         if not isinstance(found.terms[0].source, Surface):
             places, momenta = flow.state(time)
             if (momenta @ plane).any():
                 axes.quiver(*(places @ plane).T, *(momenta @ plane).T, color="C2", width=0.004)
         axes.set_aspect("equal")
+    figures[-1].legend = list(_ROLES.items())
 
 
 def _draw(axes: Any, shape: Shape, centre: Floats, plane: Floats, lw: float, **style: Any) -> None:
@@ -127,5 +124,9 @@ def _draw(axes: Any, shape: Shape, centre: Floats, plane: Floats, lw: float, **s
     else:
         axes.plot(*flat.T, "o", ms=2.5 * lw, **style)
         return
-    broken = np.concatenate([segments, np.full((len(segments), 1, 2), np.nan)], axis=1)
-    axes.plot(*broken.reshape(-1, 2).T, lw=lw, **style)
+    axes.plot(*_broken(segments), lw=lw, **style)
+
+
+def _broken(lines: Floats) -> Floats:
+    """(n, k, 2) lines as the x and y of one, with gaps."""
+    return np.concatenate([lines, np.full((len(lines), 1, 2), np.nan)], axis=1).reshape(-1, 2).T

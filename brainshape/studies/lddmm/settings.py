@@ -1,5 +1,6 @@
 """The settings of a match between files."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from brainshape.io.point_sets import KINDS
@@ -22,3 +23,9 @@ class LddmmSettings(MatchSettings, SurfaceSettings):
         (), f"What each object is, or all are: {', '.join(KINDS)}. If empty, what its file holds."
     )
     weights: tuple[str, ...] = setting((), "How much each object counts. If empty, all alike.")
+
+    def __post_init__(self) -> None:
+        for name in ("times", "weights"):  # In Python they are given as numbers.
+            if not isinstance(given := getattr(self, name), str) and isinstance(given, Iterable):
+                object.__setattr__(self, name, tuple(map(str, given)))
+        super().__post_init__()
