@@ -28,6 +28,11 @@ slicerMacroBuildScriptedModule(
   )
 
 # Modules, kept up to date by `make file-lists`.
+add_subdirectory(CorticalFunction)
+add_subdirectory(CorticalHistogramStats)
+add_subdirectory(PatchAtlas)
+add_subdirectory(ShapeComplexAtlas)
+add_subdirectory(ShapeTrajectories)
 add_subdirectory(StriatalMapping)
 
 include(${Slicer_EXTENSION_GENERATE_CONFIG})

@@ -99,7 +99,7 @@ class StudyLogic(ScriptedLoadableModuleLogic):
     ) -> Job:
         """As `run`, but return at once. `changed` hears of the job's progress and of its end."""
         inputs, settings = self._checked(task, values)
-        self._requireFor(inputs.values())
+        self._requireFor([*inputs.values(), *settings.record().values()])
         packages.offer(self.fasterWith)
         declared, work = self.tasks[task], temporaryFolder()
         files = InputFiles(work / "inputs")
@@ -133,7 +133,7 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         """Check the task's `cohort` and no more. The job's `problems` and `notes` say how it is."""
         needed = dict.fromkeys(self.tasks[task].needs, "any")
         inputs, settings = self._checked(task, {**needed, **values})
-        self._requireFor([inputs["cohort"]])
+        self._requireFor([inputs["cohort"], *settings.record().values()])
         work = temporaryFolder()
         files, record = InputFiles(work / "inputs"), CheckSettings.like(settings).record()
         (work / "settings.json").write_text(json.dumps(record), "utf-8")
@@ -241,8 +241,8 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         if self.parameters.get("result"):
             self._stored()
 
-    def _requireFor(self, inputs: Iterable[Any]) -> None:
-        paths = [Path(each) for each in inputs if isinstance(each, str | os.PathLike)]
+    def _requireFor(self, values: Iterable[Any]) -> None:
+        paths = [Path(each) for each in values if isinstance(each, str | os.PathLike)]
         self.requirePackages(*("openpyxl" for path in paths if path.suffix.lower() == ".xlsx"))
 
     def _stored(self) -> StoredResult:

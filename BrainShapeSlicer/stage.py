@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import slicer
 from numpy.typing import ArrayLike
+from slicer.i18n import tr as _
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 from brainshape.arrays import Floats, Values
@@ -262,7 +263,7 @@ class Stage:
                 title = colouring.title
                 if isinstance(colouring, Labels):
                     table, location = self._namedColours(colouring), vtkDataObject.CELL
-                    span = (-0.5, len(colouring.names) - 0.5)
+                    span = (-0.5, table.GetNumberOfColors() - 0.5)
                 else:
                     table, location = self._ramp(colouring.ramp), vtkDataObject.POINT
                     span = colouring.span()
@@ -289,5 +290,7 @@ class Stage:
         node = self.parts.node(key, "ColorTable")
         if self.parts.isNew(key, names):
             entries = [(name, colours.distinctColour(place)) for place, name in enumerate(names)]
+            if len(entries) < 2:  # Slicer's legend calls a lone name "(none)".
+                entries.append((_("Other"), colours.GREY))
             colours.fillTable(node, entries)
         return node

@@ -31,8 +31,14 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/cli/arguments.py
   brainshape/cli/command.py
   brainshape/cli/commands/__init__.py
+  brainshape/cli/commands/check.py
+  brainshape/cli/commands/complex_atlas.py
+  brainshape/cli/commands/function.py
+  brainshape/cli/commands/histogram.py
+  brainshape/cli/commands/patch_atlas.py
   brainshape/cli/commands/statistics.py
   brainshape/cli/commands/striatum.py
+  brainshape/cli/commands/trajectories.py
   brainshape/cli/feedback.py
   brainshape/complexes/__init__.py
   brainshape/complexes/alignment.py
@@ -47,10 +53,18 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/complexes/surfaces.py
   brainshape/complexes/topology.py
   brainshape/demo/__init__.py
+  brainshape/demo/atrophy.py
+  brainshape/demo/cingulate.py
+  brainshape/demo/complexes.py
+  brainshape/demo/cortex.py
   brainshape/demo/packaged.py
+  brainshape/demo/patch_atlas.py
   brainshape/demo/phantom.py
+  brainshape/demo/retinotopy.py
   brainshape/demo/striatum.py
+  brainshape/demo/sulci.py
   brainshape/demo/tracts.py
+  brainshape/demo/trajectories.py
   brainshape/errors.py
   brainshape/geometry/__init__.py
   brainshape/geometry/anatomy.py
@@ -60,6 +74,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/contour.py
   brainshape/geometry/cortex/__init__.py
   brainshape/geometry/cortex/alignment.py
+  brainshape/geometry/cortex/chart.py
   brainshape/geometry/cortex/coarse.py
   brainshape/geometry/cortex/cutting.py
   brainshape/geometry/cortex/inflation.py
@@ -80,6 +95,13 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/projection.py
   brainshape/geometry/remesh.py
   brainshape/geometry/sampling.py
+  brainshape/geometry/sheet/__init__.py
+  brainshape/geometry/sheet/curvatures.py
+  brainshape/geometry/sheet/meshes.py
+  brainshape/geometry/sheet/neighbourhoods.py
+  brainshape/geometry/sheet/ribbon.py
+  brainshape/geometry/sheet/thickness.py
+  brainshape/geometry/sizes.py
   brainshape/geometry/solid.py
   brainshape/geometry/spectrum.py
   brainshape/geometry/spheres.py
@@ -88,11 +110,13 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/validation.py
   brainshape/geometry/volume.py
   brainshape/io/__init__.py
+  brainshape/io/brainsuite.py
   brainshape/io/cells.py
   brainshape/io/cohort.py
   brainshape/io/cohort_folders.py
   brainshape/io/cortical_meshes.py
   brainshape/io/file_names.py
+  brainshape/io/flows.py
   brainshape/io/freesurfer.py
   brainshape/io/itk_images.py
   brainshape/io/known_numberings.py
@@ -112,6 +136,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/recognition.py
   brainshape/io/results.py
   brainshape/io/segments.py
+  brainshape/io/series.py
   brainshape/io/staging.py
   brainshape/io/streamlines.py
   brainshape/io/surfaces.py
@@ -134,21 +159,28 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/lddmm/matching.py
   brainshape/lddmm/objects.py
   brainshape/lddmm/settings.py
+  brainshape/lddmm/transport.py
   brainshape/notes.py
   brainshape/progress.py
   brainshape/report/__init__.py
   brainshape/report/cohort.py
+  brainshape/report/complexes.py
   brainshape/report/figures.py
+  brainshape/report/flows.py
   brainshape/report/function/__init__.py
   brainshape/report/function/combined.py
   brainshape/report/function/expansion.py
   brainshape/report/function/parts.py
   brainshape/report/function/retinotopy.py
+  brainshape/report/histogram.py
   brainshape/report/page.py
   brainshape/report/pair.py
+  brainshape/report/patches.py
   brainshape/report/render.py
   brainshape/report/statistics.py
+  brainshape/report/trajectories.py
   brainshape/rmos/__init__.py
+  brainshape/rmos/discs.py
   brainshape/rmos/embedding.py
   brainshape/rmos/energy.py
   brainshape/rmos/features.py
@@ -156,10 +188,12 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/rmos/mapping.py
   brainshape/rmos/metrics.py
   brainshape/rmos/nearest.py
+  brainshape/rmos/network.py
   brainshape/rmos/pose.py
   brainshape/rmos/regulariser.py
   brainshape/rmos/settings.py
   brainshape/rmos/shape.py
+  brainshape/rmos/sliding.py
   brainshape/rmos/solver.py
   brainshape/rmos/start.py
   brainshape/settings.py
@@ -171,8 +205,8 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/signals/patches.py
   brainshape/signals/retinotopy/__init__.py
   brainshape/signals/retinotopy/areas.py
+  brainshape/signals/retinotopy/display.py
   brainshape/signals/retinotopy/distance.py
-  brainshape/signals/retinotopy/legend.py
   brainshape/signals/retinotopy/magnification.py
   brainshape/signals/retinotopy/maps.py
   brainshape/signals/retinotopy/responses.py
@@ -184,13 +218,30 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/stats/clusters.py
   brainshape/stats/design.py
   brainshape/stats/findings.py
+  brainshape/stats/histograms.py
   brainshape/stats/linear.py
+  brainshape/stats/mahalanobis.py
   brainshape/stats/outliers.py
   brainshape/stats/permutations.py
   brainshape/stats/settings.py
   brainshape/stats/variables.py
   brainshape/stats/vectors.py
   brainshape/studies/__init__.py
+  brainshape/studies/check.py
+  brainshape/studies/complex_atlas/__init__.py
+  brainshape/studies/complex_atlas/cohort.py
+  brainshape/studies/complex_atlas/comparison.py
+  brainshape/studies/complex_atlas/findings.py
+  brainshape/studies/complex_atlas/groups.py
+  brainshape/studies/complex_atlas/groupwise.py
+  brainshape/studies/complex_atlas/measures.py
+  brainshape/studies/complex_atlas/reading.py
+  brainshape/studies/complex_atlas/result.py
+  brainshape/studies/complex_atlas/settings.py
+  brainshape/studies/complex_atlas/storage.py
+  brainshape/studies/complex_atlas/study.py
+  brainshape/studies/complex_atlas/subjects.py
+  brainshape/studies/complex_atlas/template.py
   brainshape/studies/function/__init__.py
   brainshape/studies/function/combined/__init__.py
   brainshape/studies/function/combined/result.py
@@ -208,17 +259,45 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/function/sampling.py
   brainshape/studies/function/smoothing.py
   brainshape/studies/function/tracing.py
+  brainshape/studies/histogram/__init__.py
+  brainshape/studies/histogram/common.py
+  brainshape/studies/histogram/estimate.py
+  brainshape/studies/histogram/features.py
+  brainshape/studies/histogram/files.py
+  brainshape/studies/histogram/power.py
+  brainshape/studies/histogram/result.py
+  brainshape/studies/histogram/settings.py
+  brainshape/studies/histogram/sheets.py
+  brainshape/studies/histogram/simulation.py
+  brainshape/studies/histogram/study.py
+  brainshape/studies/histogram/subjects.py
+  brainshape/studies/histogram/testing.py
+  brainshape/studies/lddmm/__init__.py
+  brainshape/studies/lddmm/result.py
+  brainshape/studies/lddmm/settings.py
+  brainshape/studies/lddmm/study.py
+  brainshape/studies/lddmm/using.py
   brainshape/studies/opening.py
   brainshape/studies/pair.py
   brainshape/studies/patch_atlas/__init__.py
+  brainshape/studies/patch_atlas/attach.py
+  brainshape/studies/patch_atlas/build.py
+  brainshape/studies/patch_atlas/carrying.py
   brainshape/studies/patch_atlas/folding.py
   brainshape/studies/patch_atlas/labels.py
+  brainshape/studies/patch_atlas/likeness.py
+  brainshape/studies/patch_atlas/linking.py
+  brainshape/studies/patch_atlas/maps.py
   brainshape/studies/patch_atlas/patch.py
   brainshape/studies/patch_atlas/reference.py
   brainshape/studies/patch_atlas/region.py
   brainshape/studies/patch_atlas/registration.py
+  brainshape/studies/patch_atlas/result.py
   brainshape/studies/patch_atlas/settings.py
+  brainshape/studies/patch_atlas/subjects.py
+  brainshape/studies/patch_atlas/summary.py
   brainshape/studies/run.py
+  brainshape/studies/scans.py
   brainshape/studies/shapes.py
   brainshape/studies/statistics/__init__.py
   brainshape/studies/statistics/analysis.py
@@ -238,6 +317,15 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/striatum/subjects.py
   brainshape/studies/structures.py
   brainshape/studies/surface.py
+  brainshape/studies/trajectories/__init__.py
+  brainshape/studies/trajectories/change.py
+  brainshape/studies/trajectories/random_field.py
+  brainshape/studies/trajectories/result.py
+  brainshape/studies/trajectories/settings.py
+  brainshape/studies/trajectories/study.py
+  brainshape/studies/trajectories/summary.py
+  brainshape/studies/trajectories/template.py
+  brainshape/studies/trajectories/visits.py
   )
 
 set(LIBRARY_PYTHON_RESOURCES

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 from slicer.i18n import tr as _
 
 from brainshape.demo.cortex import (
@@ -13,6 +14,7 @@ from brainshape.demo.cortex import (
     template_folder,
 )
 from brainshape.errors import InputError
+from brainshape.geometry.surface import Surface
 from brainshape.io.surfaces import read_mesh
 from brainshape.studies.histogram import (
     HistogramResult,
@@ -86,12 +88,14 @@ class CorticalHistogramStatsLogic(StudyLogic):
         return _("This will take about {count} hours.").format(count=round(seconds / 3600))
 
     def draw(self, result: Any, stage: Stage, controls: Controls) -> None:
-        stage.seenFrom = (1 if self.settings.get("hemi") == "rh" else -1, 0, 0)
+        if isinstance(result, PowerResult):
+            drawPower(result, stage)
+            return
+        surface = result if isinstance(result, Surface) else result.surface
+        stage.seenFrom = (1 if np.mean(surface.points[:, 0] > 0) > 0.75 else -1, 0, 0)
         if isinstance(result, HistogramResult):
             HistogramViews(result, stage, controls).draw()
         elif isinstance(result, StatisticsResult):
             drawFindings(result.findings, stage, controls)
-        elif isinstance(result, PowerResult):
-            drawPower(result, stage)
         else:
             stage.model("cortex", result, descriptorColours(result, controls))

@@ -239,6 +239,18 @@ def test_refusals_say_why_and_leave_nothing(tmp_path, count, settings, message):
     assert not (tmp_path / "atlas").exists()
 
 
+def test_groups_may_come_from_a_second_table(tmp_path):
+    table = cohort(tmp_path, {f"s{k}": phantom_complex(k) for k in range(4)})
+    write_table(tmp_path / "more.csv", [{"id": f"s{k}", "arm": "ab"[k % 2]} for k in range(4)])
+    test = {"group": "arm", "covariate_table": tmp_path / "more.csv", **NAMED}
+    built = build(table, structures="17", align="none", **test)
+    settings = ComplexComparisonSettings(**test)
+    compared = compare_with_complex_atlas(built.folder, table, tmp_path / "compared", settings)
+    for result in (built, compared):
+        assert result.record["groups"] == {"s0": "a", "s1": "b", "s2": "a", "s3": "b"}
+        assert result.record["tested"] == "b minus a"
+
+
 def test_a_subject_who_lacks_one_side_fails_alone(tmp_path):
     volumes = {f"s{seed}": phantom_complex(seed) for seed in range(3)}
     volumes["s0"] = without(volumes["s0"], 54)

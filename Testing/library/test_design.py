@@ -73,6 +73,15 @@ def test_strata_of_pairs_give_the_paired_test(build):
     assert len(design.permutations(1000, 0)) == 2**6
 
 
+def test_residuals_are_permuted_within_strata(build):
+    design = build(group="dx", strata="sex", covariates="age")
+    model, permutations = LinearModel(VALUES, design), design.permutations(10, 0)
+    residuals = VALUES - design.nuisance @ np.linalg.lstsq(design.nuisance, VALUES)[0]
+    refitted = [LinearModel(residuals[o.argsort()], design).fit()["t"] for o in permutations.orders]
+    assert model.statistics(permutations) == pytest.approx(np.array(refitted))
+    assert (permutations.of(COLUMNS["sex"]) == COLUMNS["sex"]).all()
+
+
 def test_numbers_can_be_names(build):
     assert build(group="dx", covariates="site").nuisance.shape[1] == 2
     assert build(group="dx", covariates="site", categorical="site").nuisance.shape[1] == 3

@@ -5,6 +5,7 @@ import pytest
 from shapes import disc, sphere
 from surface_quality import is_sphere_like, smallest_angles
 
+from brainshape.demo.retinotopy import grid
 from brainshape.errors import InputError
 from brainshape.geometry.contour import contour
 from brainshape.geometry.crossings import crossing_faces, folded_faces, tangled_faces
@@ -14,6 +15,7 @@ from brainshape.geometry.remesh import remesh
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
 from brainshape.geometry.volume import Volume
+from brainshape.signals.patches import coarsened, marked_part
 
 
 def torus():
@@ -38,6 +40,15 @@ def test_a_disc_keeps_its_border(vertices):
     assert surface.area == pytest.approx(np.pi, rel=0.01)
     assert (surface.area_vectors[:, 2] > 0).all()
     assert smallest_angles(surface).min() > 20
+
+
+@pytest.mark.filterwarnings("error")
+def test_holes_smaller_than_the_new_edges_raise_no_warning():
+    sheet = grid(np.arange(30.0), np.arange(20.0))
+    holed = marked_part(sheet, np.random.default_rng(2).random(600) > 0.06)[0]
+    surface = coarsened(holed, 100)
+    assert len(surface.points) == 100
+    assert np.isfinite(surface.points).all()
 
 
 def test_a_handle_is_kept_or_the_count_refused():

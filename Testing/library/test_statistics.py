@@ -1,6 +1,8 @@
 """The statistics study, from files to p-maps."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -153,3 +155,11 @@ def test_cortex_thins_with_age_as_nilearn_finds_too(data, tmp_path, monkeypatch,
     age, iq = (table.numbers(name)[:, None] for name in ("age", "iq"))
     theirs = permuted_ols(age, values[:, tested], iq, n_perm=0)["t"][0]
     assert arrays["t"][tested] == pytest.approx(theirs, abs=1e-8)
+
+
+def test_the_pages_console_example(folder, undrawn, capsys):
+    page = Path(__file__).parents[2] / "docs" / "statistics.md"
+    rows = zip(read_table("meshes.csv"), ICV, strict=True)
+    write_table("cohort.csv", [{**r.cells, "diagnosis": r["group"], "age": v} for r, v in rows])
+    exec(re.findall(r"```python\n(import brainshape.*?)```", page.read_text(), re.S)[0], {})
+    assert "patient minus control, adjusted for age" in capsys.readouterr().out

@@ -24,6 +24,13 @@ def test_nothing_is_installed_without_consent(host):
     assert not host.installs
 
 
+def test_a_workbook_among_the_settings_asks_for_its_package(host):
+    logic = host.widget("StriatalMapping").logic
+    host.absent, host.consent = {"openpyxl"}, False
+    with pytest.raises(InputError, match="openpyxl: not installed"):
+        logic.run("surface", labels="labels.nii", label_table="names.xlsx")
+
+
 def test_a_package_of_data_comes_without_its_dependencies(host):
     host.absent = {"abagen"}
     packages.require(["abagen==0.1.3"], dataOnly=True)

@@ -50,6 +50,16 @@ def test_labels_have_their_own_colours_and_a_legend(host):
     assert (legend.GetTitleText(), legend.GetVisibility()) == ("Part", 1)
 
 
+def test_a_lone_label_is_named_in_the_legend(host):
+    stage = new_stage()
+    with stage.drawing():
+        node = stage.model("ball", BALL, Labels(BALL.points[:, 2] > 0, "Part", {1: "top"}))
+    colour = np.array(distinctColour(0))
+    assert hue_at(host, 75) == pytest.approx(colour / colour.max(), abs=0.05)
+    table = node.GetDisplayNode().GetColorNode()
+    assert [table.GetColorName(k) for k in range(table.GetNumberOfColors())] == ["top", "Other"]
+
+
 def test_a_view_made_by_the_drawing_shows_the_legend(host):
     stage = new_stage()
     with stage.drawing():

@@ -6,3 +6,7 @@ def take(user, save):
     save("histogram-statistics-vertex")
     user.set(view="subject", descriptor="shape_index")
     save("histogram-statistics-subject")
+    user.set(task="model")
+    user.click("sampleButton")
+    user.apply()
+    save("statistics-map")

@@ -197,7 +197,8 @@ class _Remesher:
         mesh = self.mesh
         centres, normals = mesh.points[mesh.faces].mean(axis=1), unit(mesh.area_vectors)
         heights = self.target.heights(centres, normals, self.target.nearest(centres, normals))
-        sag = mesh.incidence @ (heights * mesh.face_areas) / (3 * mesh.vertex_areas)
+        areas = np.maximum(mesh.vertex_areas, 1e-300)  # A hole smaller than an edge may have none.
+        sag = mesh.incidence @ (heights * mesh.face_areas) / (3 * areas)
         sag[self.edges.on_border] = 0
         # A flat face's mean distance from a curved surface is three quarters of that at its centre.
         return Surface(mesh.points - 0.75 * sag[:, None] * mesh.vertex_normals, mesh.faces)

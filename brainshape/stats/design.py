@@ -129,6 +129,10 @@ def _terms(table: Subjects, settings: DesignSettings, notes: Notes) -> tuple[Ter
         )
     if settings.one_sample and settings.predictor:
         raise InputError("Both a predictor and a one-sample test were asked for. Choose one.")
+    if settings.one_sample and settings.strata:
+        raise InputError(
+            "A one-sample test flips signs, and has no strata. Name them as covariates."
+        )
     if settings.compare and not settings.group:
         raise InputError("Groups to compare were given without their column. Name it as the group.")
     spellings = {name.casefold(): name for name in (*settings.strata, settings.group)}

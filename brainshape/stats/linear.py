@@ -36,6 +36,7 @@ class Basis:
     tested: Floats  # (n, q), orthogonal to the nuisance
     nuisance: Floats  # (n, r)
     length: float  # of the first tested column, once the nuisance is taken out of it
+    moving: Floats  # (n, k): the nuisance, without what no relabelling changes
 
     @classmethod
     def of(cls, design: Design, present: Mask | slice = slice(None)) -> "Basis | None":
@@ -50,7 +51,9 @@ class Basis:
         lengths = np.diag(triangle)
         if (np.abs(lengths) < 1e-8 * np.linalg.norm(design.tested, axis=0)).any():
             return None
-        return cls(own * np.sign(lengths), nuisance, abs(lengths[0]))
+        strata = np.zeros(len(design.tested)) if design.strata is None else design.strata
+        moving = nuisance if design.one_sample else _within(nuisance, strata[present])
+        return cls(own * np.sign(lengths), nuisance, abs(lengths[0]), moving)
 
     @property
     def freedom(self) -> int:
@@ -60,6 +63,14 @@ class Basis:
     def adjusted(self, values: Floats) -> Floats:
         """(n, k) values without what the nuisance explains."""
         return values - self.nuisance @ (self.nuisance.T @ values)
+
+
+def _within(basis: Floats, strata: Ints) -> Floats:
+    """The part of a basis that varies within strata, if it spans all their means; or else all."""
+    classes = class_numbers(strata)
+    indicators = (classes[:, None] == np.arange(classes.max() + 1)) / np.sqrt(np.bincount(classes))
+    axes, sizes, _ = np.linalg.svd(basis - indicators @ (indicators.T @ basis), full_matrices=False)
+    return axes[:, sizes > 1e-7] if np.sum(sizes <= 1e-7) == indicators.shape[1] else basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,9 +166,7 @@ class LinearModel:
         found = np.full((len(permutations), len(self._counts)), np.nan)
         for part in self._parts:
             basis, count = part.basis, len(permutations)
-            columns = np.c_[basis.tested, basis.nuisance]
-            if basis.nuisance.shape[1] == 1 and not self.design.one_sample:
-                columns = basis.tested  # No relabelling gives the residuals a mean.
+            columns = np.c_[basis.tested, basis.moving]
             moved = permutations.among(part.present).of(columns).transpose(2, 0, 1)
             weights, width = moved.reshape(-1, len(columns)), basis.tested.shape[1]
             step = max(_CACHE_VALUES // len(weights), 64)

@@ -18,7 +18,7 @@ class GroupSettings(Settings):
     )
     covariate_table: str = setting("", "A second table with more columns, joined by id.")
     permutations: int = setting(
-        1000, "Random relabellings; all are used if there are fewer.", low=19, high=1_000_000
+        1000, "Random relabellings; all are used if there are fewer.", low=1, high=1_000_000
     )
     alpha: float = setting(0.05, "The level at which findings are reported.", low=1e-6, high=0.5)
     seed: int = setting(0, "Fixes the random numbers.", low=0, high=2**31 - 1)

@@ -63,7 +63,7 @@ def vector_test(
     width = basis.tested.shape[1]
 
     def pseudo_f(some: Permutations) -> Floats:
-        moved = some.of(np.c_[basis.tested, basis.nuisance]).transpose(0, 2, 1)
+        moved = some.of(np.c_[basis.tested, basis.moving]).transpose(0, 2, 1)
         shares = np.sum((moved @ scores) ** 2, axis=2)
         error = np.maximum(1 - shares.sum(axis=1), 1e-12)
         return shares[:, :width].mean(axis=1) * basis.freedom / error

@@ -25,6 +25,7 @@ from brainshape.studies.complex_atlas.result import (
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
 from brainshape.studies.complex_atlas.subjects import IMAGE, LABELS
 from brainshape.studies.run import Run
+from brainshape.studies.statistics import with_covariates
 
 
 def compare_with_complex_atlas(
@@ -41,7 +42,7 @@ def compare_with_complex_atlas(
     settings, notes = settings or ComplexComparisonSettings(), Notes()
     folder = Path(atlas)
     saved = ComplexAtlasResult(folder.parent if folder.name == RECORD else folder)
-    table, model = read_cohort(cohort, notes), saved.model
+    table, model = with_covariates(read_cohort(cohort, notes), settings, notes), saved.model
     table.require(LABELS)
     table.require_unique_ids()
     with_images = saved.has(MEAN_IMAGE) and table.has(IMAGE)
@@ -57,7 +58,12 @@ def compare_with_complex_atlas(
         job,
         cohort=table,
         columns=(LABELS, IMAGE),
-        inputs=(saved.file(RECORD), saved.file(MODEL), settings.label_table),
+        inputs=(
+            saved.file(RECORD),
+            saved.file(MODEL),
+            settings.label_table,
+            settings.covariate_table,
+        ),
         writes=findings.WRITES,
         notes=notes,
     ) as run:

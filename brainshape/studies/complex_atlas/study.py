@@ -36,6 +36,7 @@ from brainshape.studies.complex_atlas.storage import save_atlas
 from brainshape.studies.complex_atlas.subjects import IMAGE, LABELS
 from brainshape.studies.complex_atlas.template import keep_topology, label_template
 from brainshape.studies.run import Run
+from brainshape.studies.statistics import with_covariates
 
 _WRITES = (
     *findings.WRITES, "alone", "model", "modes", result.DISTANCE, result.DENSITY, result.KEPT,
@@ -57,7 +58,7 @@ def build_complex_atlas(
     images that they were drawn on.
     """
     settings, notes = settings or ComplexAtlasSettings(), Notes()
-    table = read_cohort(cohort, notes)
+    table = with_covariates(read_cohort(cohort, notes), settings, notes)
     table.require(LABELS)
     table.require_unique_ids()
     if settings.reference and settings.reference not in (row.id for row in table):
@@ -73,7 +74,7 @@ def build_complex_atlas(
         job,
         cohort=table,
         columns=(LABELS, IMAGE),
-        inputs=(settings.label_table,),
+        inputs=(settings.label_table, settings.covariate_table),
         writes=_WRITES,
         notes=notes,
     ) as run:
