@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-
 from real_data import DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from brainshape.demo.sulci import TARGET, Anatomy
+from brainshape.geometry.agreement import dice
 from brainshape.geometry.spheres import sphere_map
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.overlays import Parcellation
 from brainshape.io.surfaces import read_mesh
-from brainshape.studies.patch_atlas.labels import dice
 
 
 def real_people(data):

@@ -67,6 +67,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/demo/trajectories.py
   brainshape/errors.py
   brainshape/geometry/__init__.py
+  brainshape/geometry/agreement.py
   brainshape/geometry/anatomy.py
   brainshape/geometry/borders.py
   brainshape/geometry/bridges.py
@@ -105,9 +106,11 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/solid.py
   brainshape/geometry/spectrum.py
   brainshape/geometry/spheres.py
+  brainshape/geometry/submeshes.py
   brainshape/geometry/surface.py
   brainshape/geometry/surface_map.py
   brainshape/geometry/validation.py
+  brainshape/geometry/vectors.py
   brainshape/geometry/volume.py
   brainshape/io/__init__.py
   brainshape/io/brainsuite.py
@@ -136,7 +139,6 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/recognition.py
   brainshape/io/results.py
   brainshape/io/segments.py
-  brainshape/io/series.py
   brainshape/io/staging.py
   brainshape/io/streamlines.py
   brainshape/io/surfaces.py

@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 from brainshape.errors import InputError
@@ -74,6 +74,11 @@ class Settings:
     def declarations(cls) -> dict[str, Declaration]:
         """Every setting by name."""
         return {item.name: item.metadata["declaration"] for item in fields(cls)}
+
+    @classmethod
+    def borrowed(cls, name: str) -> Any:
+        """One of these settings, as a field of a class that does not want the others."""
+        return setting(**asdict(cls.declarations()[name]))
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:

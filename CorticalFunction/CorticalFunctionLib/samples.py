@@ -10,9 +10,9 @@ import slicer
 from brainshape.arrays import Floats
 from brainshape.demo import cingulate, retinotopy
 from brainshape.geometry.sampling import farthest_points
+from brainshape.geometry.submeshes import marked_part
 from brainshape.geometry.surface import Surface
 from brainshape.io.overlays import write_overlay
-from brainshape.signals.patches import marked_part
 from brainshape.studies.function.retinotopy.settings import RunSettings
 from BrainShapeSlicer import models, nodes
 

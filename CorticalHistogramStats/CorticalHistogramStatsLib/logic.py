@@ -32,12 +32,12 @@ from CorticalHistogramStatsLib.views import HistogramViews, descriptorColours, d
 
 
 class CorticalHistogramStatsLogic(StudyLogic):
-    """For example: ``logic.run("compare", cohort="cohort.csv", group="dx")["statistics"]``."""
+    """For example: ``logic.run("cohort", cohort="cohort.csv", group="dx")["statistics"]``."""
 
     kinds = (HistogramResult.kind, StatisticsResult.kind, PowerResult.kind)
     samplePackages = ("nilearn",)
     tasks: ClassVar = {
-        "compare": Task(_("Compare two groups"), "histogram-stats", HistogramSettings, ("cohort",)),
+        "cohort": Task(_("Compare two groups"), "histogram-stats", HistogramSettings, ("cohort",)),
         "descriptors": Task(
             _("Measure one subject"), "descriptors", SheetSettings, ("folder",), file="cortex.vtp"
         ),
@@ -72,7 +72,7 @@ class CorticalHistogramStatsLogic(StudyLogic):
     def timeEstimate(self) -> str:
         """How long Apply will take with the panel's choices, in words; empty if that is unknown."""
         task, values = self.chosen()
-        if task != "compare" or "cohort" not in values:
+        if task != "cohort" or "cohort" not in values:
             return ""
         try:
             settings = HistogramSettings.from_record(values)

@@ -18,7 +18,7 @@ class CorticalHistogramStatsTest(StudyTest):
     def cases(self, folder: Path) -> Iterator[dict[str, Any]]:
         self.simulator = Simulator(phantom_anatomy(), PHANTOM_COHORT)
         yield {
-            "task": "compare",
+            "task": "cohort",
             "cohort": self.simulator.write(folder),
             "group": "group",
             "permutations": 199,

@@ -26,12 +26,12 @@ _BUILD = "patch-atlas build"
 
 
 class PatchAtlasLogic(StudyLogic):
-    """For example: ``logic.run("build", cohort=table, reference=fsaverage, group="diagnosis")``."""
+    """For example: ``logic.run("cohort", cohort=table, reference=fsaverage, group="dx")``."""
 
     kinds = (PatchAtlasResult.kind, AttachedCohortResult.kind)
     samplePackages = ("abagen==0.1.3", "nilearn")
     tasks: ClassVar = {
-        "build": Task(_("Build an atlas"), _BUILD, PatchAtlasSettings, ("cohort",), ("curve",)),
+        "cohort": Task(_("Build an atlas"), _BUILD, PatchAtlasSettings, ("cohort",), ("curve",)),
         "apply": Task(
             _("Attach a cohort to an atlas"),
             "patch-atlas apply",
@@ -62,7 +62,7 @@ class PatchAtlasLogic(StudyLogic):
             cohort = files.path(inputs["cohort"])
         return [
             cohort,
-            *(("--region-file", files.path(inputs["curve"])) if "curve" in inputs else ()),
+            *(("--mask-file", files.path(inputs["curve"])) if "curve" in inputs else ()),
         ]
 
     def sampleData(self, task: str, folder: Path) -> dict[str, Any]:
@@ -72,7 +72,7 @@ class PatchAtlasLogic(StudyLogic):
         table, settings = sample_cohort(folder / "atlas", 1 if task == "patch" else SAMPLE_SIZE)
         if task == "patch":
             return {"person": table.with_name("simulated-01"), "reference": settings.reference}
-        return {"task": "build", "cohort": table, **settings.record()}
+        return {"task": "cohort", "cohort": table, **settings.record()}
 
     def draw(self, result: Any, stage: Stage, controls: Controls) -> None:
         AtlasViews(result, stage, controls).draw()
@@ -82,9 +82,7 @@ class PatchAtlasLogic(StudyLogic):
         self.requirePackages()
         settings = PatchSettings.from_record(self.chosen()[1])
         curve = newCurve(showReference(settings))
-        self.parameters.update(
-            {"curve": curve, SETTING + "region": (), SETTING + "region_file": ""}
-        )
+        self.parameters.update({"curve": curve, SETTING + "parcels": (), SETTING + "mask_file": ""})
         slicer.modules.markups.logic().SetActiveList(curve)
         slicer.modules.markups.logic().StartPlaceMode(True)
         return curve

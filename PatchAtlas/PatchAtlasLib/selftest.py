@@ -16,7 +16,7 @@ class PatchAtlasTest(StudyTest):
 
     def cases(self, folder: Path) -> Iterator[dict[str, Any]]:
         table, settings = phantom_cohort(folder)
-        yield {"task": "build", "cohort": table, "workers": 1, **settings.record()}
+        yield {"task": "cohort", "cohort": table, "workers": 1, **settings.record()}
 
     def check(self, task: str, logic: PatchAtlasLogic) -> None:
         atlas = nodes.surfaceFromNode(logic.nodes["atlas"])

@@ -6,8 +6,8 @@ import numpy as np
 
 from brainshape.arrays import Floats, Ints
 from brainshape.geometry.point_sets import Curve, Shape
-from brainshape.geometry.projection import unit
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import unit
 
 _SIDES = 6
 _CORNERS = np.r_[np.eye(3), -np.eye(3)]

@@ -139,7 +139,7 @@ def simulated_atlas():
     """Builds it, with three people to spare. Returns what `command` does."""
     simulated_cohort(person_on_fs_lr(DATA, "hcpcss"), WORK / "people", 53)
     options = ["--reference", WORK / "people" / "reference", "--labels", f"aparc,{TARGET}"]
-    options += ["--roi", TARGET, "--group", "group", "--workers", 2, "-o", WORK / "atlas"]
+    options += ["--regions", TARGET, "--group", "group", "--workers", 2, "-o", WORK / "atlas"]
     return command("patch-atlas", "build", some_people("fifty.csv", slice(50)), *options)
 
 

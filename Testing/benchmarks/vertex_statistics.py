@@ -8,7 +8,7 @@ from nilearn.mass_univariate import permuted_ols
 from real_data import DATA
 from scipy import stats
 
-from brainshape.geometry.cortex.cutting import part_of
+from brainshape.geometry.submeshes import part_of
 from brainshape.io.overlays import read_overlay
 from brainshape.io.surfaces import read_mesh
 from brainshape.io.tables import read_table

@@ -9,12 +9,13 @@ from brainshape.cli import main
 from brainshape.demo.cingulate import SETTINGS, Simulation, strip
 from brainshape.demo.retinotopy import grid
 from brainshape.errors import InputError
+from brainshape.geometry.submeshes import marked_part
 from brainshape.io.markups import Markup, write_markups_json
 from brainshape.io.point_sets import read_shape
 from brainshape.io.surfaces import write_surface
 from brainshape.jobs.job import Job
 from brainshape.signals.fusion import fuse
-from brainshape.signals.patches import coarsened, marked_part
+from brainshape.signals.patches import coarsened
 from brainshape.studies.function import CombinedSettings, combine_mappings
 from brainshape.studies.opening import open_result
 

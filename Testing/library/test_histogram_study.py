@@ -106,7 +106,9 @@ def test_the_command_finds_the_region_and_says_what_differs(rows):
 
 @pytest.mark.parametrize("method", ["euclidean", "multiscale"])
 def test_the_comparison_methods_find_it_too(rows, undrawn, method):
-    found = run(rows, method=method, descriptor="thickness", permutations=199).findings.significant()
+    found = run(
+        rows, method=method, descriptor="thickness", permutations=199
+    ).findings.significant()
     assert found[SIMULATOR.region].mean() > 0.6 and not found[SIMULATOR.beyond > 15].any()
 
 

@@ -14,6 +14,7 @@ from simulated_patches import errors
 from brainshape import InputError, Job, open_result, write_surface
 from brainshape.cli import main
 from brainshape.demo.patch_atlas import phantom_anatomy, phantom_cohort
+from brainshape.geometry.agreement import dice
 from brainshape.io.overlays import read_label, write_label
 from brainshape.io.tables import read_table, write_table
 from brainshape.jobs.executor import attempt
@@ -25,7 +26,7 @@ from brainshape.studies.patch_atlas import (
     build_patch_atlas,
     linking,
 )
-from brainshape.studies.patch_atlas.labels import Vote, dice
+from brainshape.studies.patch_atlas.labels import Vote
 
 ANATOMY, JOB = phantom_anatomy(), Job(workers=1)
 

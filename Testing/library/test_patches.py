@@ -13,9 +13,9 @@ from simulated_patches import on_source
 from brainshape import InputError, Surface, SurfaceMap, read_surface, write_surface
 from brainshape.cli import main
 from brainshape.demo.patch_atlas import phantom_anatomy
+from brainshape.geometry.agreement import correlation
 from brainshape.geometry.cortex.chart import Chart
 from brainshape.geometry.cortex.cutting import disc_of, enclosed
-from brainshape.geometry.cortex.inflation import correlation
 from brainshape.geometry.map_quality import folded_faces, round_trip
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.overlays import write_label, write_overlay
@@ -99,17 +99,17 @@ def test_a_lone_surface_in_any_pose_or_mirrored_is_aligned(settings, tmp_path):
 def test_the_region_may_be_parcels_a_label_or_a_curve(subject, settings, tmp_path, kind):
     wanted = np.linalg.norm(WHITE.points - WHITE.points[2000], axis=1) < 25
     if kind == "parcels":
-        wanted, given = ANATOMY.parcels.mask(["fusiform"]), {"region": ("Fusiform",)}
+        wanted, given = ANATOMY.parcels.mask(["fusiform"]), {"parcels": ("Fusiform",)}
     elif kind == "label":
         write_label(wanted, WHITE.points, file := tmp_path / "region.label")
-        given = {"region_file": file}
+        given = {"mask_file": file}
     else:
         part = disc_of(WHITE, wanted, "")[0]
         points = [{"position": list(p * (-1, -1, 1))} for p in part.points[Chart(part).border[::3]]]
         (file := tmp_path / "c.mrk.json").write_text(
             json.dumps({"markups": [{"controlPoints": points}]})
         )
-        given = {"region_file": file}
+        given = {"mask_file": file}
     patch = cut_patch(subject, replace(settings, **given))
     assert on_source(patch, wanted[:, None].astype(float)).mean() > 0.9
     assert patch.area > 0.65 * (WHITE.vertex_areas @ wanted)
@@ -125,7 +125,7 @@ def test_each_refusal_gives_its_true_reason(subject, settings, tmp_path):
     for path, changes, reason in (
         (subject, {}, "7 values, but the surface has 4,000"),
         (subject, {"hemi": "rh"}, r"there is no rh\.pial"),
-        (subject, {"region": ("superiorfrontal",)}, "covers .* of the hemisphere"),
+        (subject, {"parcels": ("superiorfrontal",)}, "covers .* of the hemisphere"),
         (subject, {"parcellation": "other"}, r"the reference has no lh\.other"),
         (tmp_path / "white.vtp", {"reference": ""}, "no reference was given"),
         (tmp_path / "metres.vtp", {}, "in millimetres"),

@@ -12,10 +12,11 @@ from brainshape.geometry.crossings import crossing_faces, folded_faces, tangled_
 from brainshape.geometry.edge_edits import Edges, collapse, flip, split
 from brainshape.geometry.finishing import untangled
 from brainshape.geometry.remesh import remesh
+from brainshape.geometry.submeshes import marked_part
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
 from brainshape.geometry.volume import Volume
-from brainshape.signals.patches import coarsened, marked_part
+from brainshape.signals.patches import coarsened
 
 
 def torus():

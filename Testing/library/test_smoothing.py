@@ -13,7 +13,6 @@ from brainshape.geometry.laplacian import FWHM_PER_SIGMA, EdgeMetric
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import Volume
 from brainshape.io.overlays import read_overlay, write_label, write_overlay
-from brainshape.io.series import write_series
 from brainshape.io.surfaces import write_surface
 from brainshape.io.volumes import write_volume
 from brainshape.notes import Notes
@@ -164,7 +163,7 @@ def test_a_surface_outside_the_volume_is_explained(ribbon, capsys):
 
 def test_a_long_series_is_written_whole(tmp_path):
     values = np.random.default_rng(0).random((70_000, 30), np.float32)
-    write_series(values, tmp_path / "run.func.gii")
+    write_overlay(values, tmp_path / "run.func.gii")
     assert (read_overlay(tmp_path / "run.func.gii", 70_000) == values).all()
 
 

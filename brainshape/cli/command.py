@@ -13,6 +13,8 @@ from brainshape.settings import Settings
 
 COHORT = "A table with a row for each scan, a column id, and paths relative to the table"
 
+Arguments = Mapping[str, str | Mapping[str, Any]]
+
 
 @dataclass(frozen=True)
 class Call:
@@ -22,11 +24,6 @@ class Call:
     settings: Any  # of the command's class
     job: Job
     notes: Notes = field(default_factory=Notes)
-
-    @property
-    def progress(self) -> Progress:
-        """For work that is not a study."""
-        return Progress(self.job.progress)
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,50 @@ class Command:
     name: str
     help: str
     run: Callable[[Call], Result | None]
-    arguments: Mapping[str, str | Mapping[str, Any]]
+    arguments: Arguments
     settings: type[Settings] = Settings
     output: str = "DIR"  # what the required -o names; empty if there is none
+
+    @classmethod
+    def study(
+        cls,
+        name: str,
+        help: str,
+        function: Callable[..., Result],
+        arguments: Arguments,
+        settings: type[Settings],
+        output: str = "DIR",
+    ) -> "Command":
+        """Calls ``function(*arguments, output, settings, job, **flags)``."""
+
+        def run(call: Call) -> Result:
+            given, flags = _values(call.options, arguments)
+            return function(*given, call.options.output, call.settings, call.job, **flags)
+
+        return cls(name, help, run, arguments, settings, output)
+
+    @classmethod
+    def file(
+        cls,
+        name: str,
+        help: str,
+        function: Callable[..., None],
+        arguments: Arguments,
+        settings: type[Settings],
+    ) -> "Command":
+        """Calls ``function(*arguments, output, settings, notes, progress)`` to write one file."""
+
+        def run(call: Call) -> None:
+            given, progress = _values(call.options, arguments)[0], Progress(call.job.progress)
+            function(*given, call.options.output, call.settings, call.notes, progress)
+
+        return cls(name, help, run, arguments, settings, "FILE")
+
+
+def _values(options: Namespace, arguments: Arguments) -> tuple[list[Any], dict[str, Any]]:
+    """The positional arguments in order, and the flags that were given by name."""
+    flags = (name[2:].replace("-", "_") for name in arguments if name.startswith("--"))
+    return (
+        [getattr(options, name) for name in arguments if not name.startswith("-")],
+        {name: value for name in flags if (value := getattr(options, name)) is not None},
+    )

@@ -13,13 +13,13 @@ from brainshape.demo.packaged import INPUTS
 from brainshape.demo.retinotopy import fsaverage5_parcels, grid
 from brainshape.geometry.point_sets import Curve
 from brainshape.geometry.sampling import farthest_points
+from brainshape.geometry.submeshes import marked_part
 from brainshape.geometry.surface import Surface
 from brainshape.io.markups import Markup, write_markups_json
 from brainshape.io.point_sets import write_shape
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
-from brainshape.signals.patches import marked_part
 from brainshape.signals.smoothing import Smoother
 from brainshape.signals.tracing import Tracer
 from brainshape.studies.function import CombinedResult, CombinedSettings, combine_mappings

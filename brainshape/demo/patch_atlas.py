@@ -54,7 +54,10 @@ def sample_cohort(
     """Write simulated people, half with a thinner target; return their table and settings."""
     table = simulated_cohort(anatomy or template_anatomy(), folder, count, seed)
     settings = PatchAtlasSettings(
-        reference=str(folder / "reference"), labels=("aparc", TARGET), roi=(TARGET,), vertices=800
+        reference=str(folder / "reference"),
+        labels=("aparc", TARGET),
+        regions=(TARGET,),
+        vertices=800,
     )
     return table, replace(settings, group="group")
 

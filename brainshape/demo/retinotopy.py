@@ -8,12 +8,11 @@ import numpy as np
 
 from brainshape.arrays import Floats, Values
 from brainshape.demo.packaged import INPUTS, packaged_file
-from brainshape.geometry.cortex.cutting import subdivided
+from brainshape.geometry.submeshes import marked_part, subdivided
 from brainshape.geometry.surface import Surface
 from brainshape.io.overlays import read_overlay, read_parcellation, write_overlay
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.jobs.job import Job
-from brainshape.signals.patches import marked_part
 from brainshape.studies.function import RetinotopyResult, RetinotopySettings, map_retinotopy
 
 SCALE, OFFSET = 15.0, 0.75  # The planted magnification is SCALE / (E + OFFSET) mm per degree.

@@ -14,9 +14,9 @@ from scipy.sparse.csgraph import dijkstra
 from brainshape.arrays import Floats, Mask
 from brainshape.geometry.cortex.coarse import CoarseMesh
 from brainshape.geometry.cortex.inflation import inflate
-from brainshape.geometry.projection import unit
 from brainshape.geometry.spheres import directions
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import unit
 from brainshape.io.overlays import Parcellation, write_label, write_overlay
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table

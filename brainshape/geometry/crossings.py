@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from brainshape.arrays import Mask
-from brainshape.geometry.edge_edits import Edges, dot
-from brainshape.geometry.projection import unit
+from brainshape.geometry.edge_edits import Edges
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import dot, unit
 
 _FOLD = np.cos(np.radians(120))  # between the normals of neighbouring faces
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from brainshape.arrays import Floats, Ints, Mask
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import dot
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +59,6 @@ class Edges:
         count = len(self.surface.points)
         known, asked = _keys(self.start, self.end, count), _keys(start, end, count)
         return known.take(np.searchsorted(known, asked), mode="clip") == asked
-
-
-def dot(a: Floats, b: Floats) -> Floats:
-    """Row by row."""
-    return np.einsum("...i,...i->...", a, b)
 
 
 def split(edges: Edges, wanted: Ints, limit: int) -> Surface:

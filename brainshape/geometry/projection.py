@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Ints
-from brainshape.geometry.edge_edits import dot
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import dot, unit
 
 _BORDER_SAMPLES = 16  # on each edge
 
@@ -70,8 +70,3 @@ class Projection:
     def onto_border(self, points: Floats) -> Floats:
         """(n, 3): the nearest places on the open border."""
         return self._border.data[self._border.query(points)[1]]
-
-
-def unit(vectors: Floats) -> Floats:
-    """The rows at length 1; zero rows stay zero."""
-    return vectors / np.maximum(np.sqrt(dot(vectors, vectors)), 1e-300)[..., None]

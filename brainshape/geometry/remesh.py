@@ -9,9 +9,10 @@ from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Values
 from brainshape.errors import InputError
-from brainshape.geometry.edge_edits import Edges, collapse, dot, flip, split
-from brainshape.geometry.projection import Projection, unit
+from brainshape.geometry.edge_edits import Edges, collapse, flip, split
+from brainshape.geometry.projection import Projection
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import dot, unit
 from brainshape.progress import SILENT, Progress
 
 _TURN = 1.1  # radians that the surface may turn along an edge before edges are shortened

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats
-from brainshape.geometry.projection import unit
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
+from brainshape.geometry.vectors import unit
 
 _ROUNDNESS = 0.02  # the most that the radius may vary, as a share of itself
 _CANDIDATES = (2, 12, 100)  # faces tried for each point, until one holds it

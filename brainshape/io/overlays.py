@@ -1,10 +1,4 @@
-"""Values and labels on the vertices of a surface, kept in files of their own.
-
->>> thickness = read_overlay("surf/lh.thickness", len(surface.points))  # doctest: +SKIP
->>> write_overlay(thickness, "thickness.func.gii")  # doctest: +SKIP
->>> parcels = read_parcellation("label/lh.aparc.annot", len(surface.points))  # doctest: +SKIP
->>> thickness[parcels.mask(["entorhinal"])].mean()  # doctest: +SKIP
-"""
+"""Values and labels on the vertices of a surface, kept in files of their own."""
 
 import difflib
 import io
@@ -27,6 +21,7 @@ from brainshape.notes import Notes
 
 UNLABELLED = -1  # the value of a vertex that belongs to no parcel
 _NO_PARCEL = re.compile(r"(unknown|undefined|unlabell?ed|medialwall|corpuscallosum|background)?")
+_MOST_COMPRESSED = 2_000_000  # values; beyond this gzip takes long to save a quarter
 _CURV_MAGIC = b"\xff\xff\xff"
 _GIFTI = (".gii", ".gii.gz")
 
@@ -94,8 +89,11 @@ def write_overlay(values: Values, path: AnyPath, names: Sequence[str] = ()) -> N
     if file.suffix.lower() != ".gii":
         raise InputError(f"{file}: overlays are written as GIFTI. End the name with .func.gii.")
     frames = np.asarray(values, np.float32).reshape(len(values), -1).T
+    encoding = "B64GZ" if frames.size <= _MOST_COMPRESSED else "B64BIN"
     arrays = [
-        gifti.GiftiDataArray(frame.copy(), meta={"Name": names[index]} if names else None)
+        gifti.GiftiDataArray(
+            frame.copy(), encoding=encoding, meta={"Name": names[index]} if names else None
+        )
         for index, frame in enumerate(frames)
     ]
     file.write_bytes(gifti.GiftiImage(darrays=arrays).to_bytes())

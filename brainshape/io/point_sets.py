@@ -32,7 +32,6 @@ _READERS = {
     ".fcsv": markups.read_fcsv,
     **dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx", ".xyz"), markups.read_coordinates),
 }
-POINT_SUFFIXES = tuple(_READERS)
 
 
 def read_shape(path: AnyPath, notes: Notes | None = None, *, kind: str = "auto") -> Shape:

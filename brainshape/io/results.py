@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 RECORD = "result.json"
 REPORT = "report.html"
 SUBJECTS = "subjects.csv"
+QUALITY = "quality.csv"
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -74,7 +75,8 @@ class Result:
     kinds: ClassVar[dict[str, type["Result"]]] = {}
 
     def __init_subclass__(cls) -> None:
-        Result.kinds.setdefault(cls.kind, cls)
+        if "kind" in vars(cls):
+            Result.kinds[cls.kind] = cls
 
     def __init__(self, folder: AnyPath) -> None:
         self.folder = Path(folder)
@@ -118,3 +120,32 @@ class Result:
     def failed(self) -> dict[str, str]:
         """Why each failed subject failed, by id."""
         return self.record["failed"]
+
+
+class CohortResult(Result):
+    """A result with files for each subject."""
+
+    @property
+    def subjects(self) -> list[str]:
+        """The ids of those who succeeded, in the cohort's order."""
+        return list(self.record["subjects"])
+
+    def _stem(self, subject: str) -> str:
+        """What a subject's files are called."""
+        if subject not in self.record["subjects"]:
+            raise InputError(
+                f"{self.folder}: it has no subject {subject}. Choose among `subjects`."
+            )
+        return self.record["subjects"][subject]
+
+    def _subject_file(self, pattern: str, subject: str) -> Path:
+        return self.file(pattern.format(self._stem(subject)))
+
+
+class RankedResult(CohortResult):
+    """A cohort with a table of how well each subject fared."""
+
+    @property
+    def quality(self) -> list[dict[str, Any]]:
+        """The rows of quality.csv, the worst subject first."""
+        return self.record["quality"]

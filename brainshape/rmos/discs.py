@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Mask
 from brainshape.geometry.cortex.chart import Chart
-from brainshape.geometry.edge_edits import dot
 from brainshape.geometry.map_quality import folded_faces, is_mirrored
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
+from brainshape.geometry.vectors import dot
 
 _LEAST_BORDER_STRETCH = 0.2
 _WIDENINGS, _TRIALS, _PATIENCE = 8, 100, 15

@@ -13,12 +13,11 @@ from scipy.sparse.csgraph import dijkstra
 
 from brainshape.arrays import Floats
 from brainshape.geometry.cortex.chart import Chart
-from brainshape.geometry.edge_edits import dot
 from brainshape.geometry.laplacian import factorised
 from brainshape.geometry.map_quality import folded_faces
-from brainshape.geometry.projection import unit
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
+from brainshape.geometry.vectors import dot, unit
 from brainshape.progress import SILENT, Progress
 from brainshape.rmos.discs import DiscMap
 from brainshape.rmos.energy import Maps

@@ -4,20 +4,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from brainshape.arrays import Floats, Ints, Mask
-from brainshape.geometry.cortex.cutting import part_of
+from brainshape.arrays import Floats, Mask
 from brainshape.geometry.laplacian import EdgeMetric, factorised
-from brainshape.geometry.projection import unit
 from brainshape.geometry.remesh import remesh
+from brainshape.geometry.submeshes import marked_part
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import unit
 from brainshape.signals.smoothing import Smoother
 
 _UNFOLDING_FWHM = 25.0  # mm
-
-
-def marked_part(surface: Surface, marked: Mask) -> tuple[Surface, Ints]:
-    """The triangles with every corner marked, and their vertices' old numbers in rising order."""
-    return part_of(surface, np.all(marked[surface.faces], axis=1))
 
 
 def coarsened(surface: Surface, vertices: int) -> Surface:

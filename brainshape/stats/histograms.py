@@ -20,11 +20,3 @@ def memberships(values: Floats, centres: Sequence[Floats]) -> Floats:
         shares = np.maximum(1 - np.abs(places[:, None] - bins), 0)
         joint = (joint[:, :, None] * shares[:, None]).reshape(len(values), -1)
     return joint
-
-
-def marginal(histograms: Floats, counts: Sequence[int], axis: int) -> Floats:
-    """(..., counts[axis]): joint (..., n_bins) histograms summed over their other axes."""
-    grid = histograms.reshape(*histograms.shape[:-1], *counts)
-    return grid.sum(
-        axis=tuple(other - len(counts) for other in range(len(counts)) if other != axis)
-    )

@@ -95,7 +95,7 @@ def symmetric_mahalanobis(
     """Awate, Leahy and Joshi's statistic for samples on the unit sphere with no negative entry.
 
     It is the squared geodesic Mahalanobis distance of each group's Frechet mean from the other's,
-    under the other's tangent covariance; the two are added. Its relative error is about 1e-3 at worst.
+    under the other's tangent covariance; the two are added. Its relative error is at most 1e-3.
     """
     size = members.shape[1]
     weights = np.ones(size) if weights is None else weights

@@ -12,21 +12,17 @@ from brainshape.studies.complex_atlas import (
 _COHORT = f"{COHORT}: labels, and perhaps image."
 
 COMMANDS = [
-    Command(
+    Command.study(
         "complex-atlas",
         "Build one atlas of several structures, and measure the cohort against it.",
-        lambda call: build_complex_atlas(
-            call.options.cohort, call.options.output, call.settings, call.job
-        ),
+        build_complex_atlas,
         {"cohort": _COHORT},
         ComplexAtlasSettings,
     ),
-    Command(
+    Command.study(
         "complex-compare",
         "Measure new subjects against a saved shape-complex atlas.",
-        lambda call: compare_with_complex_atlas(
-            call.options.atlas, call.options.cohort, call.options.output, call.settings, call.job
-        ),
+        compare_with_complex_atlas,
         {"atlas": "The output folder of complex-atlas.", "cohort": _COHORT},
         ComplexComparisonSettings,
     ),

@@ -1,9 +1,8 @@
 """The commands for signals on the cortex."""
 
-from brainshape.cli.command import COHORT, Call, Command
+from brainshape.cli.command import COHORT, Command
 from brainshape.demo.cingulate import combined_demo
 from brainshape.demo.retinotopy import retinotopy_demo
-from brainshape.io.results import Result
 from brainshape.studies.function import (
     CombinedSettings,
     ExpansionSettings,
@@ -31,83 +30,46 @@ _MEASURED = {
 }
 
 
-def _retinotopy(call: Call) -> Result:
-    measured = {name: getattr(call.options, name) or "" for name in _MEASURED}
-    options = call.options
-    return map_retinotopy(options.surface, options.output, call.settings, call.job, **measured)
-
-
 COMMANDS = [
-    Command(
+    Command.file(
         "smooth",
         "Smooth a map or a time series along a surface.",
-        lambda call: smooth_file(
-            call.options.surface,
-            call.options.data,
-            call.options.output,
-            call.settings,
-            call.notes,
-            call.progress,
-        ),
+        smooth_file,
         {"surface": _SURFACE, "data": _DATA},
         SmoothingSettings,
-        output="FILE",
     ),
-    Command(
+    Command.file(
         "sample",
         "Sample a 3D or 4D volume onto a surface, through the cortical ribbon.",
-        lambda call: sample_file(
-            call.options.volume,
-            call.options.surface,
-            call.options.output,
-            call.settings,
-            call.notes,
-            call.progress,
-        ),
+        sample_file,
         {"surface": "The white surface, or the only one.", "volume": "A volume in its space."},
         SamplingSettings,
-        output="FILE",
     ),
-    Command(
+    Command.study(
         "expand",
         "Make a region's Laplace-Beltrami basis, and expand maps in it.",
-        lambda call: expand(
-            call.options.surface,
-            call.options.output,
-            call.settings,
-            call.job,
-            data=call.options.data,
-        ),
+        expand,
         {"surface": _SURFACE, "--data": {"help": _DATA, "metavar": "FILE"}},
         ExpansionSettings,
     ),
-    Command(
+    Command.file(
         "trace",
         "Trace a curve along a sulcus or a gyrus between points.",
-        lambda call: trace_file(
-            call.options.surface,
-            call.options.points,
-            call.options.output,
-            call.settings,
-            call.notes,
-        ),
+        trace_file,
         {"surface": _SURFACE, "points": "Two or more points on it, in order."},
         TraceSettings,
-        output="FILE",
     ),
-    Command(
+    Command.study(
         "combine",
         "Carry a measure to a template by landmark, curve and surface LDDMM; fuse and test it.",
-        lambda call: combine_mappings(
-            call.options.cohort, call.options.output, call.settings, call.job
-        ),
+        combine_mappings,
         {"cohort": f"{COHORT}: surface and landmarks, and perhaps curves, region and the measure."},
         CombinedSettings,
     ),
-    Command(
+    Command.study(
         "retinotopy",
         "Map the visual field on the cortex, find V1 and measure its magnification.",
-        _retinotopy,
+        map_retinotopy,
         {
             "surface": "One hemisphere's white or mid-thickness surface, or a patch of it.",
             **{

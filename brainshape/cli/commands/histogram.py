@@ -23,12 +23,10 @@ def _power(call: Call) -> PowerResult:
 
 
 COMMANDS = [
-    Command(
+    Command.study(
         "histogram-stats",
         "Find where two groups' local histograms of cortical folding and thickness differ.",
-        lambda call: histogram_statistics(
-            call.options.cohort, call.options.output, call.settings, call.job
-        ),
+        histogram_statistics,
         {"cohort": f"{COHORT}: subject, or surface and thickness, or white and pial."},
         HistogramSettings,
     ),
@@ -39,15 +37,12 @@ COMMANDS = [
         {"--anatomy": "A FreeSurfer subject to simulate from. Default: nilearn's fsaverage5."},
         PowerSettings,
     ),
-    Command(
+    Command.file(
         "descriptors",
         "Make a subject's mid-surface, with its shape index, curvedness and thickness.",
-        lambda call: write_sheet(
-            call.options.subject, call.options.output, call.settings, call.notes, call.progress
-        ),
+        write_sheet,
         {"subject": "A FreeSurfer subject, or a folder of GIFTI files."},
         SheetSettings,
-        output="FILE",
     ),
 ]
 DEMOS = {"histogram-stats": histogram_demo}

@@ -14,32 +14,25 @@ from brainshape.studies.patch_atlas.patch import write_patch
 _SUBJECTS = f"{COHORT}: subject or patch, and perhaps sphere and label. Or a folder of subjects."
 
 COMMANDS = [
-    Command(
+    Command.file(
         "patch",
         "Cut a region, by default the medial temporal one, out of a hemisphere.",
-        lambda call: write_patch(
-            call.options.subject, call.options.output, call.settings, call.notes, call.progress
-        ),
+        write_patch,
         {"subject": "A FreeSurfer subject, a folder of GIFTI files, or a hemisphere's surface."},
         PatchSettings,
-        output="FILE",
     ),
-    Command(
+    Command.study(
         "patch-atlas build",
         "Build a distributed atlas: a tree in which each patch is mapped to a similar one.",
-        lambda call: build_patch_atlas(
-            call.options.cohort, call.options.output, call.settings, call.job
-        ),
+        build_patch_atlas,
         {"cohort": _SUBJECTS},
         PatchAtlasSettings,
         output="ATLAS",
     ),
-    Command(
+    Command.study(
         "patch-atlas apply",
         "Attach new subjects to an atlas, and carry their thickness to its root.",
-        lambda call: apply_patch_atlas(
-            call.options.atlas, call.options.cohort, call.options.output, call.settings, call.job
-        ),
+        apply_patch_atlas,
         {"atlas": "The folder that patch-atlas build wrote.", "cohort": _SUBJECTS},
         AttachSettings,
     ),

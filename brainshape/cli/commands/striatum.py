@@ -8,29 +8,24 @@ from brainshape.studies.striatum import StriatumSettings, map_cohort
 from brainshape.studies.surface import SurfaceSettings
 
 COMMANDS = [
-    Command(
+    Command.file(
         "surface",
         "Make a structure's smooth, closed surface, with its features, from labels.",
-        lambda call: write_structure(
-            call.options.labels, call.options.output, call.settings, call.notes, call.progress
-        ),
+        write_structure,
         {"labels": "A label volume, or a FreeSurfer subject."},
         SurfaceSettings,
-        output="FILE",
     ),
-    Command(
+    Command.study(
         "map",
         "Map two surfaces to each other by RMOS.",
-        lambda call: map_pair(
-            call.options.source, call.options.target, call.options.output, call.settings, call.job
-        ),
+        map_pair,
         {"source": "A surface or a label volume.", "target": "Another."},
         PairSettings,
     ),
-    Command(
+    Command.study(
         "striatum",
         "Map a cohort to one reference, and make its mean shape and connectivity atlas.",
-        lambda call: map_cohort(call.options.cohort, call.options.output, call.settings, call.job),
+        map_cohort,
         {"cohort": f"{COHORT}: labels, and perhaps tractogram, parcellation or probtrackx."},
         StriatumSettings,
     ),

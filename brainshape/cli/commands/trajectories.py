@@ -32,39 +32,26 @@ COMMANDS = [
         },
         LddmmSettings,
     ),
-    Command(
+    Command.study(
         "trajectories",
         "Carry each person's change over time to one template, and compare groups there.",
-        lambda call: compare_trajectories(
-            call.options.cohort, call.options.output, call.settings, call.job
-        ),
+        compare_trajectories,
         {"cohort": f"{COHORT}: time, and surface or labels. A person's scans share their id."},
         TrajectoriesSettings,
     ),
-    Command(
+    Command.file(
         "flow apply",
         "Carry points, a curve, a surface or a volume along a flow.",
-        lambda call: apply_flow(
-            call.options.flow,
-            call.options.moving,
-            call.options.output,
-            call.settings,
-            call.notes,
-            call.progress,
-        ),
+        apply_flow,
         {"flow": _FLOW, "moving": "What to carry."},
         ApplySettings,
-        output="FILE",
     ),
-    Command(
+    Command.file(
         "flow export",
         "Write a flow as a grid transform for Slicer, in a .nii.gz or .h5 file.",
-        lambda call: export_flow(
-            call.options.flow, call.options.output, call.settings, call.notes, call.progress
-        ),
+        export_flow,
         {"flow": _FLOW},
         ExportSettings,
-        output="FILE",
     ),
 ]
 DEMOS = {"lddmm": lddmm_demo, "trajectories": trajectories_demo}

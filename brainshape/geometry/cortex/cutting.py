@@ -12,6 +12,7 @@ from brainshape.geometry.cortex.coarse import neighbour_average
 from brainshape.geometry.edge_edits import Edges
 from brainshape.geometry.map_quality import folded_faces
 from brainshape.geometry.remesh import remesh
+from brainshape.geometry.submeshes import part_of, pieces_of, subdivided
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.progress import SILENT, Progress
@@ -24,20 +25,6 @@ _LEAST_FACES = 20
 _SLIVER = 0.02  # of the mean area
 _ATTEMPTS = 2
 _IRONING = 3.0  # edges: how far round a crease the next attempt smooths more
-
-
-def part_of(surface: Surface, faces: Mask | np.bool_) -> tuple[Surface, Ints]:
-    """The marked faces with their arrays, and the index in `surface` of each of their vertices."""
-    kept, corners = np.unique(surface.faces[faces], return_inverse=True)
-    arrays = {name: values[kept] for name, values in surface.arrays.items()}
-    return Surface(surface.points[kept], corners.reshape(-1, 3), arrays), kept
-
-
-def pieces_of(surface: Surface, marked: Mask) -> list[Ints]:
-    """The vertices of each connected piece of the marked ones, the largest first."""
-    vertices = np.flatnonzero(marked)
-    count, piece = connected_components(surface.adjacency[vertices][:, vertices], directed=False)
-    return sorted((vertices[piece == own] for own in range(count)), key=len, reverse=True)
 
 
 def solid(surface: Surface, marked: Mask, whole: bool = False) -> Mask:
@@ -129,14 +116,6 @@ def remeshed_disc(
     above, below = (own.points + lift * own.vertex_normals for own in (patch, smooth))
     found = SurfaceMap.nearest(above, smooth.with_points(below))
     return patch, SurfaceMap.nearest(found.pull_back(fine.points), disc)
-
-
-def subdivided(surface: Surface) -> Surface:
-    """Each triangle as four in its plane. The old vertices come first; arrays are dropped."""
-    corner, middle = surface.faces.T, len(surface.points) + surface.face_edges.T
-    faces = [np.c_[corner[i], middle[i - 1], middle[i - 2]] for i in range(3)]
-    points = np.r_[surface.points, surface.points[surface.edges].mean(axis=1)]
-    return Surface(points, np.concatenate([*faces, middle.T]))
 
 
 def _smoothed(disc: Surface, sigmas: Floats) -> Surface:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from brainshape.arrays import Floats
+from brainshape.geometry.agreement import standardised
 from brainshape.geometry.cortex.coarse import CoarseMesh
 
 SULC_SD = 0.59  # over a hemisphere, in fsaverage and in FreeSurfer up to version 5
@@ -40,19 +41,6 @@ def inflate(coarse: CoarseMesh) -> Inflation:
     )
 
 
-def standardised(values: Floats) -> Floats:
-    """With mean 0 and standard deviation 1; constant values become 0."""
-    return (values - values.mean()) / max(float(values.std()), 1e-12)
-
-
 def without_tails(values: Floats) -> Floats:
     """With the highest and lowest hundredth clipped."""
     return np.clip(values, *np.percentile(values, _TAILS))
-
-
-def correlation(a: Floats, b: Floats) -> float:
-    """Pearson's r where both are known; NaN if that is almost nowhere, 0 if one is constant."""
-    known = np.isfinite(a) & np.isfinite(b)
-    if known.sum() < 3:
-        return np.nan
-    return float(np.mean(standardised(a[known]) * standardised(b[known])))

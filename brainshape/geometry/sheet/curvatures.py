@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from brainshape.arrays import Floats
-from brainshape.geometry.projection import unit
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import unit
 from brainshape.progress import SILENT, Progress
 
 _BLOCK = 2000  # vertices at a time

@@ -1,14 +1,13 @@
 """The meshes that sheets are compared and shown on."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.spatial import ConvexHull
 
 from brainshape.geometry.cortex.coarse import CoarseMesh
 from brainshape.geometry.cortex.inflation import SIZE, inflate
-from brainshape.geometry.projection import unit
+from brainshape.geometry.submeshes import joined, subdivided
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import unit
 
 _GAP = 0.08  # between hemispheres that are shown together, as a share of their size
 
@@ -26,20 +25,9 @@ def icosphere(vertices: int) -> Surface:
         points, np.where(np.linalg.det(points[faces])[:, None] > 0, faces, faces[:, ::-1])
     )
     while 2 * len(sphere.points) < vertices:
-        (a, b, c), (bc, ca, ab) = sphere.faces.T, sphere.face_edges.T + len(sphere.points)
-        faces = np.hstack([(a, ab, ca), (b, bc, ab), (c, ca, bc), (ab, bc, ca)]).T
-        sphere = Surface(np.r_[sphere.points, unit(sphere.points[sphere.edges].sum(axis=1))], faces)
+        sphere = subdivided(sphere)
+        sphere = sphere.with_points(unit(sphere.points))
     return sphere
-
-
-def joined(pieces: Sequence[Surface]) -> Surface:
-    """One mesh of several, in order, with the arrays that the first has."""
-    starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])
-    return Surface(
-        np.concatenate([piece.points for piece in pieces]),
-        np.concatenate([piece.faces + start for piece, start in zip(pieces, starts, strict=False)]),
-        {name: np.concatenate([own.arrays[name] for own in pieces]) for name in pieces[0].arrays},
-    )
 
 
 def inflated(surface: Surface) -> Surface:

@@ -41,11 +41,6 @@ def path_graph(surface: Surface) -> sparse.csr_array:
     return upper + upper.T
 
 
-def distances_from(surface: Surface, vertex: int) -> Floats:
-    """(n_vertices,) mm along the surface; infinite on its other pieces."""
-    return dijkstra(path_graph(surface), indices=vertex)
-
-
 def disc_integrals(
     surface: Surface, values: Floats, radius: float, centres: Ints, progress: Progress = SILENT
 ) -> Floats:

@@ -1,11 +1,11 @@
 """The visual field sign, and V1 as the widest area of one sign."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from brainshape.arrays import Floats, Ints, Mask
-from brainshape.geometry.projection import unit
+from brainshape.arrays import Floats, Mask
+from brainshape.geometry.submeshes import piece_numbers
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import unit
 from brainshape.signals.gradients import gradients
 from brainshape.signals.patches import within
 from brainshape.signals.retinotopy.maps import VisualMaps, compressed
@@ -40,12 +40,12 @@ def find_v1(surface: Surface, sign: Floats, weights: Floats) -> Mask:
     trust = np.sqrt(np.minimum(weights / np.median(weights[weights > 0]), 1))
     core, evidence = broad(np.nan_to_num(sign)), broad(np.nan_to_num(sign) * trust)
     seed = _strongest(surface, evidence)
-    pieces = _pieces(surface, core / core[seed] > 0.5)
+    pieces = piece_numbers(surface, core / core[seed] > 0.5)
     inner = pieces == pieces[seed]
     alike = inner | (Smoother(surface, _SIGN_FWHM)(sign) * core[seed] > 0)
     # V1 touches V3, which has its sign, at the fovea: hence a limit to the growth.
     v1 = within(surface, inner, _REACH, alike)
-    others = _pieces(surface, ~v1)
+    others = piece_numbers(surface, ~v1)
     large = np.flatnonzero(np.bincount(others + 1) > v1.sum()) - 1
     outside = np.isin(others, np.r_[others[surface.on_boundary], large])
     return (v1 | ~outside) & (surface.pieces == surface.pieces[seed])
@@ -63,14 +63,10 @@ def without_gaps(surface: Surface, known: Mask) -> Mask:
 def _strongest(surface: Surface, evidence: Floats) -> int:
     """The summit of the peak, of either sign, that is both high and broad."""
     level = np.abs(evidence).max() / 2
-    above, below = _pieces(surface, evidence >= level), _pieces(surface, evidence <= -level)
+    above, below = (
+        piece_numbers(surface, evidence >= level),
+        piece_numbers(surface, evidence <= -level),
+    )
     peaks = np.where(below >= 0, below + len(below), above) + 1
     masses = np.bincount(peaks, (peaks > 0) * surface.vertex_areas * evidence**4)
     return int((np.abs(evidence) * (peaks == masses.argmax())).argmax())
-
-
-def _pieces(surface: Surface, marked: Mask) -> Ints:
-    """(n_vertices,): the connected piece of each marked vertex, and -1 for the others."""
-    pieces = np.full(len(marked), -1)
-    pieces[marked] = connected_components(surface.adjacency[marked][:, marked], directed=False)[1]
-    return pieces

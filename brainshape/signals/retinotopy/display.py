@@ -3,8 +3,9 @@
 import numpy as np
 
 from brainshape.arrays import Floats
+from brainshape.geometry.submeshes import marked_part
 from brainshape.geometry.surface import Surface
-from brainshape.signals.patches import marked_part, within
+from brainshape.signals.patches import within
 
 _RINGS, _SPOKES = 24, 73
 _AROUND = 18.0  # mm: room for V2 and V3

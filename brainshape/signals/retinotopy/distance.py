@@ -3,8 +3,8 @@
 import numpy as np
 
 from brainshape.arrays import Floats
-from brainshape.geometry.projection import unit
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import unit
 from brainshape.signals.gradients import gradients, integrated
 from brainshape.signals.retinotopy.maps import VisualMaps, compressed
 

@@ -14,7 +14,7 @@ from brainshape.complexes.mean import MeanSettings
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import LabelVolume, Volume
-from brainshape.io.results import Result, read_arrays
+from brainshape.io.results import CohortResult, read_arrays
 from brainshape.io.surfaces import read_mesh
 from brainshape.io.volumes import read_volume
 from brainshape.studies.complex_atlas.storage import load_atlas
@@ -33,15 +33,10 @@ MODEL, TEMPLATE, MEAN_IMAGE = "model/atlas.npz", "model/template.npz", "model/im
 Rows = list[dict[str, Any]]
 
 
-class ComplexComparisonResult(Result):
+class ComplexComparisonResult(CohortResult):
     """Subjects measured against a shape-complex atlas. All volumes lie in the atlas's frame."""
 
     kind = "complex-atlas-comparison"
-
-    @property
-    def subjects(self) -> list[str]:
-        """The ids of those who were measured, in the cohort's order."""
-        return list(self.record["subjects"])
 
     @property
     def structures(self) -> list[str]:
@@ -85,21 +80,16 @@ class ComplexComparisonResult(Result):
 
     def aligned(self, subject: str) -> LabelVolume:
         """A subject's structures on the atlas's grid."""
-        self._place(subject)
-        return self._named(read_volume(self.file(ALIGNED.format(self.record["subjects"][subject]))))
+        return self._named(read_volume(self._subject_file(ALIGNED, subject)))
 
     def departure(self, subject: str) -> Floats:
         """For each vertex of `surface`, how many mm a subject's border lies outside it."""
-        return self._departures[self._place(subject)].astype(float)
+        self._stem(subject)
+        return self._departures[self.subjects.index(subject)].astype(float)
 
     @cached_property
     def _departures(self) -> Floats:
         return read_arrays(self.file(DEPARTURES))["departures"]
-
-    def _place(self, subject: str) -> int:
-        if subject not in self.record["subjects"]:
-            raise InputError(f"{self.folder}: {subject} was not measured. Choose among `subjects`.")
-        return self.subjects.index(subject)
 
     def _named(self, labels: Volume) -> LabelVolume:
         names = {name: (number,) for number, name in enumerate(self.structures, 1)}

@@ -1,27 +1,22 @@
 """The settings of the shape-complex studies."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 from brainshape.complexes.mean import MeanSettings
-from brainshape.settings import Settings, setting
+from brainshape.settings import setting
 from brainshape.stats.settings import DesignSettings, GroupSettings, ModelSettings
 from brainshape.studies.surface import SurfaceSettings
-
-
-def _as_in(kind: type[Settings], name: str) -> Any:
-    return setting(**asdict(kind.declarations()[name]))
 
 
 @dataclass(frozen=True, kw_only=True)
 class ComplexComparisonSettings(GroupSettings):
     """How subjects are read, and their groups compared. The rest is as the atlas was built."""
 
-    predictor: str = _as_in(DesignSettings, "predictor")
-    covariates: tuple[str, ...] = _as_in(DesignSettings, "covariates")
-    categorical: tuple[str, ...] = _as_in(DesignSettings, "categorical")
-    tfce: bool = _as_in(ModelSettings, "tfce")
-    label_table: str = _as_in(SurfaceSettings, "label_table")
+    predictor: str = DesignSettings.borrowed("predictor")
+    covariates: tuple[str, ...] = DesignSettings.borrowed("covariates")
+    categorical: tuple[str, ...] = DesignSettings.borrowed("categorical")
+    tfce: bool = ModelSettings.borrowed("tfce")
+    label_table: str = SurfaceSettings.borrowed("label_table")
     threshold: float = setting(
         0.0,
         "Read the files as probability maps, whose shape lies above this value. If 0, only those "

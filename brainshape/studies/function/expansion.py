@@ -20,7 +20,7 @@ from brainshape.report.function.expansion import expansion_sections
 from brainshape.report.function.parts import as_rows
 from brainshape.settings import setting
 from brainshape.signals.basis import Basis
-from brainshape.studies.function.regions import Region, RegionSettings
+from brainshape.studies.function.regions import MaskSettings, Region
 from brainshape.studies.function.sampling import SamplingSettings, read_region, read_signal
 from brainshape.studies.function.smoothing import MOST_FUNCTIONS, region_basis
 from brainshape.studies.run import Run
@@ -29,7 +29,7 @@ REGION, ARRAYS, COEFFICIENTS = "region.vtp", "expansion.npz", "coefficients.csv"
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExpansionSettings(RegionSettings, SamplingSettings):
+class ExpansionSettings(MaskSettings, SamplingSettings):
     """Which basis is made."""
 
     functions: int = setting(

@@ -7,20 +7,20 @@ import numpy as np
 
 from brainshape.arrays import Floats, Ints, Mask, Values
 from brainshape.errors import InputError
+from brainshape.geometry.submeshes import marked_part
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
 from brainshape.io.overlays import UNLABELLED, Parcellation, read_parcellation
 from brainshape.io.reading import AnyPath
 from brainshape.notes import Notes
 from brainshape.settings import Settings, setting
-from brainshape.signals.patches import marked_part
 
 _NUMBER = "the vertex's number"
 _SPECK = 0.05  # of a region's area: smaller islands are left out
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegionSettings(Settings):
+class MaskSettings(Settings):
     """Which part of a surface is used."""
 
     mask_file: str = setting(

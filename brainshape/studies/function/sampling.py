@@ -12,7 +12,6 @@ from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import Volume
 from brainshape.io.overlays import read_overlay, write_overlay
 from brainshape.io.reading import AnyPath
-from brainshape.io.series import write_series
 from brainshape.io.staging import single_output
 from brainshape.io.surfaces import read_mesh
 from brainshape.io.volumes import VOLUME_SUFFIXES, read_volume
@@ -43,8 +42,8 @@ class SamplingSettings(Settings):
 
 
 def sample_file(
-    volume: AnyPath,
     surface: AnyPath,
+    volume: AnyPath,
     output: AnyPath,
     settings: SamplingSettings,
     notes: Notes,
@@ -54,7 +53,7 @@ def sample_file(
     with single_output(Path(output), (volume, surface, settings.pial_file)) as draft:
         write_overlay(np.zeros(1), draft)  # A wrong suffix is refused before the work.
         region, image = read_region(surface, notes), read_volume(volume, notes)
-        write_series(_sampled(image, str(volume), region, settings, notes, progress), draft)
+        write_overlay(_sampled(image, str(volume), region, settings, notes, progress), draft)
 
 
 def read_region(surface: AnyPath, notes: Notes) -> Region:

@@ -11,7 +11,6 @@ from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.overlays import write_overlay
 from brainshape.io.reading import AnyPath
-from brainshape.io.series import write_series
 from brainshape.io.staging import single_output
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.notes import Notes
@@ -19,7 +18,7 @@ from brainshape.progress import SILENT, Progress
 from brainshape.settings import setting
 from brainshape.signals.basis import Basis
 from brainshape.signals.smoothing import Smoother, as_angles
-from brainshape.studies.function.regions import Region, RegionSettings
+from brainshape.studies.function.regions import MaskSettings, Region
 from brainshape.studies.function.sampling import SamplingSettings, read_region, read_signal
 
 MOST_FUNCTIONS = 2000
@@ -27,7 +26,7 @@ _MOST_BASIS_VALUES = 200_000_000  # The solver holds about three times as many.
 
 
 @dataclass(frozen=True, kw_only=True)
-class SmoothingSettings(RegionSettings, SamplingSettings):
+class SmoothingSettings(MaskSettings, SamplingSettings):
     """How much is smoothed away: give a width or a number of functions."""
 
     fwhm: float = setting(
@@ -85,7 +84,7 @@ def smooth_file(
         progress(0.1, "Smoothing")
         values = _smoothed(region, values, str(data), settings, notes, progress.part(0.1, 0.85))
         progress(0.85, "Writing")
-        write_series(values, draft)
+        write_overlay(values, draft)
 
 
 def region_basis(region: Region, count: int) -> Basis:

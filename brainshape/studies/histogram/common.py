@@ -10,10 +10,10 @@ import numpy as np
 
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
-from brainshape.geometry.cortex.cutting import part_of
-from brainshape.geometry.cortex.inflation import correlation
+from brainshape.geometry.agreement import correlation
 from brainshape.geometry.procrustes import aligned
 from brainshape.geometry.sheet.meshes import icosphere
+from brainshape.geometry.submeshes import part_of
 from brainshape.geometry.surface import Surface
 from brainshape.io.cohort import Cohort
 from brainshape.io.freesurfer import Hemisphere

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from brainshape.arrays import Floats
+from brainshape.geometry.agreement import dice
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import Result
 from brainshape.io.tables import write_table
@@ -133,7 +134,7 @@ def scores(simulator: Simulator, p: Floats, alpha: float) -> dict[str, float]:
 
     return {
         "power": float((found & region).any()),
-        "dice": float(2 * (areas @ (found & region)) / max(areas @ found + areas @ region, 1e-300)),
+        "dice": dice(found, region, areas),
         "sensitivity_percent": percent(region),
         "false_positive_percent": percent(~region),
         "far_false_positive_percent": percent(simulator.beyond > FAR),

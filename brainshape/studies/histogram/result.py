@@ -1,23 +1,22 @@
 """The folder that the histogram study writes."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from brainshape.arrays import Floats, Values
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
-from brainshape.io.results import Result, read_arrays
+from brainshape.io.results import RankedResult, read_arrays
 from brainshape.io.surfaces import read_mesh
 from brainshape.stats.findings import Findings
 from brainshape.studies.statistics import read_findings
 
-INFLATED, HISTOGRAMS, QUALITY = "inflated.vtp", "histograms.npz", "quality.csv"
+INFLATED, HISTOGRAMS = "inflated.vtp", "histograms.npz"
 SUBJECT = "subjects/{}.vtp"
 
 
-class HistogramResult(Result):
+class HistogramResult(RankedResult):
     """Two groups compared. Every mesh has the common vertices, the left hemisphere's first."""
 
     kind = "histogram-stats"
@@ -47,21 +46,9 @@ class HistogramResult(Result):
         """The vertices of each hemisphere."""
         return {hemi: slice(*ends) for hemi, ends in self.record["hemispheres"].items()}
 
-    @property
-    def subjects(self) -> list[str]:
-        """The ids of those who were measured."""
-        return list(self.record["subjects"])
-
-    @property
-    def quality(self) -> list[dict[str, Any]]:
-        """The rows of quality.csv, the worst fitting subject first."""
-        return self.record["quality"]
-
     def descriptors(self, subject: str) -> Surface:
         """A subject's mid-surface with their `shape_index`, `curvedness` and `thickness`."""
-        if subject not in self.record["subjects"]:
-            raise InputError(f"{self.folder}: {subject} was not measured. Choose among `subjects`.")
-        return read_mesh(self.file(SUBJECT.format(self.record["subjects"][subject])))
+        return read_mesh(self._subject_file(SUBJECT, subject))
 
     def histograms(self, vertex: int, descriptor: str = "joint") -> tuple[list[Floats], Floats]:
         """The bins' centres along each axis, and the two groups' (2, ...) mean histograms.

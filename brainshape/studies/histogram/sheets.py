@@ -8,9 +8,9 @@ import numpy as np
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
 from brainshape.geometry.sheet.curvatures import curvedness, principal_curvatures, shape_index
-from brainshape.geometry.sheet.meshes import joined
 from brainshape.geometry.sheet.ribbon import Ribbon
 from brainshape.geometry.sheet.thickness import laplace_thickness
+from brainshape.geometry.submeshes import joined
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.geometry.validation import validated

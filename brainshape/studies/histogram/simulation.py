@@ -8,12 +8,12 @@ import numpy as np
 
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
-from brainshape.geometry.cortex.cutting import part_of
 from brainshape.geometry.laplacian import FWHM_PER_SIGMA
-from brainshape.geometry.projection import unit
 from brainshape.geometry.sheet.meshes import icosphere
 from brainshape.geometry.spheres import along_rays, directions, is_sphere
+from brainshape.geometry.submeshes import part_of
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import unit
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.overlays import write_label
 from brainshape.io.surfaces import write_surface

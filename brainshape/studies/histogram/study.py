@@ -8,10 +8,11 @@ import numpy as np
 
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
-from brainshape.geometry.sheet.meshes import inflated, joined, stacked
+from brainshape.geometry.sheet.meshes import inflated, stacked
+from brainshape.geometry.submeshes import joined
 from brainshape.io.cohort import Cohort, read_cohort, safe_file_names
 from brainshape.io.reading import AnyPath
-from brainshape.io.results import SUBJECTS, write_arrays
+from brainshape.io.results import QUALITY, SUBJECTS, write_arrays
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
@@ -25,13 +26,7 @@ from brainshape.stats.variables import listed
 from brainshape.studies.histogram.common import Common, common_spheres, on_common_mesh, read_places
 from brainshape.studies.histogram.features import Features
 from brainshape.studies.histogram.files import file_columns, hemispheres
-from brainshape.studies.histogram.result import (
-    HISTOGRAMS,
-    INFLATED,
-    QUALITY,
-    SUBJECT,
-    HistogramResult,
-)
+from brainshape.studies.histogram.result import HISTOGRAMS, INFLATED, SUBJECT, HistogramResult
 from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
 from brainshape.studies.histogram.subjects import describe, measure
 from brainshape.studies.histogram.testing import Comparison, compare

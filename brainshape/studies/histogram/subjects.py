@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from brainshape.errors import InputError
-from brainshape.geometry.sheet.meshes import joined
 from brainshape.geometry.spheres import is_sphere, sphere_map
+from brainshape.geometry.submeshes import joined
 from brainshape.geometry.surface import Surface
 from brainshape.io.cohort import Row
 from brainshape.io.results import read_arrays, write_arrays

@@ -47,7 +47,7 @@ def apply_patch_atlas(
     settings, notes, built = settings or AttachSettings(), Notes(), PatchAtlasResult(atlas)
     paths, record = _paths(built), built.record
     whole = PatchAtlasSettings.from_record({**record["settings"], **settings.record()})
-    whole = replace(whole, roi=settings.roi or tuple(record["roi"]))
+    whole = replace(whole, regions=settings.regions or tuple(record["roi"]))
     table = subjects.read_subjects(cohort, whole.hemi, settings, notes)
     stems = safe_file_names(row.id for row in table)
     with Run(

@@ -62,7 +62,7 @@ def build_patch_atlas(
     folder = reference_folder(uncut, settings, notes) if uncut or settings.reference else None
     if settings.surface == "auto":
         settings = replace(settings, surface=subjects.commonest_surface(uncut, settings.hemi))
-    given = (folder, settings.region_file, settings.common_sphere_file, settings.covariate_table)
+    given = (folder, settings.mask_file, settings.common_sphere_file, settings.covariate_table)
     with Run(
         PatchAtlasResult.kind,
         output,

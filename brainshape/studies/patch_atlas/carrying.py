@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from brainshape.arrays import Floats, Ints
-from brainshape.geometry.cortex.inflation import correlation
+from brainshape.geometry.agreement import correlation
 from brainshape.geometry.surface import Surface
 from brainshape.rmos.energy import Maps
 from brainshape.studies.patch_atlas.labels import (

@@ -6,15 +6,10 @@ import numpy as np
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
+from brainshape.geometry.agreement import correlation, standardised
 from brainshape.geometry.cortex.alignment import Relief
 from brainshape.geometry.cortex.coarse import CoarseMesh
-from brainshape.geometry.cortex.inflation import (
-    SULC_SD,
-    correlation,
-    inflate,
-    standardised,
-    without_tails,
-)
+from brainshape.geometry.cortex.inflation import SULC_SD, inflate, without_tails
 from brainshape.geometry.surface import Surface
 from brainshape.io.freesurfer import Hemisphere
 

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from brainshape.arrays import Floats, Ints, Mask, Values
+from brainshape.geometry.agreement import dice
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.known_numberings import known_numbering
 from brainshape.io.overlays import UNLABELLED, Parcellation, parcel_key
@@ -94,12 +95,6 @@ class Vote:
         """Each vertex's commonest label, perhaps `without` one vote. The highest wins a tie."""
         counts = self._counts if without is None else self._counts - (self._values == without)
         return self._values[counts.argmax(axis=0), 0]
-
-
-def dice(a: Mask, b: Mask, areas: Floats) -> float:
-    """Twice the shared area over the sum of both; NaN if both are empty."""
-    total = areas @ a + areas @ b
-    return float(2 * (areas @ (a & b)) / total) if total else np.nan
 
 
 def parcel_dice(own: Ints, other: Ints, areas: Floats) -> dict[int, float]:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from brainshape.errors import InputError
+from brainshape.geometry.agreement import correlation
 from brainshape.geometry.cortex.chart import composed
-from brainshape.geometry.cortex.inflation import correlation
 from brainshape.geometry.map_quality import map_quality
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap

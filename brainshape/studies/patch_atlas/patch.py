@@ -8,9 +8,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Mask, Values
-from brainshape.geometry.cortex.cutting import disc_of, part_of, remeshed_disc, rounded, solid
+from brainshape.geometry.cortex.cutting import disc_of, remeshed_disc, rounded, solid
 from brainshape.geometry.cortex.inflation import SIZE
 from brainshape.geometry.curvature import mean_curvature
+from brainshape.geometry.submeshes import part_of
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.geometry.validation import validated
@@ -99,7 +100,7 @@ def write_patch(
     """Write a subject's patch to a file."""
     folders = [Path(path) for path in (subject, settings.reference) if path and Path(path).is_dir()]
     inputs = [file for folder in folders for file in Hemisphere(folder, settings.hemi).files]
-    given = (subject, settings.region_file, settings.common_sphere_file)
+    given = (subject, settings.mask_file, settings.common_sphere_file)
     with single_output(output, [*given, *inputs]) as draft:
         write_surface(cut_patch(subject, settings, notes, progress), draft)
     if output.suffix.lower() not in (".vtp", ".vtk", ".gii"):

@@ -11,8 +11,8 @@ import numpy as np
 from brainshape.arrays import Floats, Ints, Values
 from brainshape.errors import InputError
 from brainshape.geometry.cortex.alignment import Relief
-from brainshape.geometry.cortex.cutting import part_of
 from brainshape.geometry.spheres import directions
+from brainshape.geometry.submeshes import part_of
 from brainshape.geometry.surface import Surface
 from brainshape.io.freesurfer import ANATOMICAL, Hemisphere
 from brainshape.notes import Notes

@@ -8,7 +8,8 @@ import numpy as np
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
 from brainshape.geometry.cortex.coarse import CoarseMesh
-from brainshape.geometry.cortex.cutting import enclosed, pieces_of, solid
+from brainshape.geometry.cortex.cutting import enclosed, solid
+from brainshape.geometry.submeshes import pieces_of
 from brainshape.geometry.surface import Surface
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.overlays import Parcellation, read_label
@@ -25,7 +26,7 @@ def region_field(
     reference: Hemisphere, surface: Surface, coarse: CoarseMesh, settings: PatchSettings
 ) -> Floats:
     """(n_vertices,): a smooth value that is over 0.5 in one piece of the surface, with no holes."""
-    name = settings.region_file or str(reference.folder)
+    name = settings.mask_file or str(reference.folder)
     shares = coarse.mean(_chosen(reference, surface, settings))
     share = float(np.average(shares, weights=coarse.areas))
     if not _SHARES[0] < share < _SHARES[1]:
@@ -71,20 +72,20 @@ def medial_temporal(points: Floats, parcels: Parcellation) -> Mask:
 
 
 def _chosen(reference: Hemisphere, surface: Surface, settings: PatchSettings) -> Mask:
-    if settings.region_file and settings.region:
-        raise InputError("Both region and region_file are set. Give only one of them.")
-    if settings.region_file.lower().endswith(".json"):
-        return _inside_curve(existing_file(settings.region_file), surface)
-    if settings.region_file:
-        return read_label(settings.region_file, len(surface.points), reference.notes)
+    if settings.mask_file and settings.parcels:
+        raise InputError("Both parcels and mask_file are set. Give only one of them.")
+    if settings.mask_file.lower().endswith(".json"):
+        return _inside_curve(existing_file(settings.mask_file), surface)
+    if settings.mask_file:
+        return read_label(settings.mask_file, len(surface.points), reference.notes)
     if not reference.find(settings.parcellation):
         raise InputError(
             f"{reference.folder}: the reference has no {reference.hemi}.{settings.parcellation} "
             "annotation. Choose a reference that has, such as fsaverage, or give a region file."
         )
     parcels = reference.parcellation(settings.parcellation)
-    if settings.region:
-        return parcels.mask(settings.region)
+    if settings.parcels:
+        return parcels.mask(settings.parcels)
     return medial_temporal(surface.points, parcels)
 
 

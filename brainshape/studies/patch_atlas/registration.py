@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Ints
 from brainshape.errors import InputError
+from brainshape.geometry.agreement import correlation
 from brainshape.geometry.cortex.alignment import align
-from brainshape.geometry.cortex.inflation import correlation
 from brainshape.geometry.spheres import directions, is_sphere
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.surfaces import read_mesh

@@ -11,7 +11,7 @@ from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.io.mappings import map_arrays, read_mapping, stored_map
-from brainshape.io.results import Result, read_arrays, write_arrays
+from brainshape.io.results import RankedResult, read_arrays, write_arrays
 from brainshape.io.surfaces import read_mesh
 from brainshape.rmos.energy import Maps
 from brainshape.rmos.mapping import PairMapping
@@ -54,15 +54,10 @@ def whole_tree(nodes: Mapping[str, str | None], attached: Mapping[str, str], alp
     return Tree(np.array(parents), alpha)
 
 
-class PatchAtlasResult(Result):
+class PatchAtlasResult(RankedResult):
     """A distributed atlas. Each subject is a node, mapped to the root along a path of others."""
 
     kind = "patch-atlas"
-
-    @property
-    def subjects(self) -> list[str]:
-        """The ids of those who were mapped, in the cohort's order."""
-        return list(self.record["subjects"])
 
     @property
     def root(self) -> str:
@@ -73,11 +68,6 @@ class PatchAtlasResult(Result):
     def methods(self) -> list[str]:
         """Which maps were made: "distributed", perhaps "direct", and "coarse"."""
         return self.record["methods"]
-
-    @property
-    def quality(self) -> list[dict[str, Any]]:
-        """The rows of quality.csv, the worst subject first."""
-        return self.record["quality"]
 
     @property
     def comparison(self) -> list[dict[str, Any]]:
@@ -110,7 +100,7 @@ class PatchAtlasResult(Result):
 
     def patch(self, subject: str) -> Surface:
         """A subject's patch, with its features, measures and labels."""
-        return read_mesh(self.file(PATCH.format(self._stem(subject))))
+        return read_mesh(self._subject_file(PATCH, subject))
 
     def hemisphere(self, subject: str) -> Surface | None:
         """A coarse copy of the hemisphere, with `sulc` and `patch`; None for a ready-cut patch."""
@@ -119,7 +109,7 @@ class PatchAtlasResult(Result):
 
     def maps(self, subject: str, method: str = "distributed") -> list[SurfaceMap]:
         """The map from a subject's patch to `atlas`, and the map back."""
-        path = self.file(MAPS.format(self._stem(subject)))
+        path = self._subject_file(MAPS, subject)
         return read_maps(path, self.patch(subject), self.atlas)[self._method(method)]
 
     def mapped(self, subject: str, method: str = "distributed") -> Surface:
@@ -130,7 +120,7 @@ class PatchAtlasResult(Result):
         """RMOS between a subject (the source) and the next on their path; None for the root."""
         if len(path := self.path(subject)) == 1:
             return None
-        file = self.file(EDGE.format(self._stem(subject)))
+        file = self._subject_file(EDGE, subject)
         return read_mapping(file, self.patch(subject), self._node(path[1]))
 
     def findings(self, method: str = "distributed") -> Findings | None:
@@ -140,11 +130,6 @@ class PatchAtlasResult(Result):
 
     def _node(self, name: str) -> Surface:
         return self.patch(name)
-
-    def _stem(self, subject: str) -> str:
-        if subject not in self.record["subjects"]:
-            raise InputError(f"{self.folder}: {subject} was not mapped. Choose among `subjects`.")
-        return self.record["subjects"][subject]
 
     def _method(self, method: str) -> str:
         if method not in self.methods:

@@ -34,10 +34,10 @@ class PatchSettings(CuttingSettings):
         "subjects or in FreeSurfer; or else the first subject with the parcellation.",
     )
     hemi: str = setting("lh", "The hemisphere.", choices=("lh", "rh"))
-    region: tuple[str, ...] = setting(
+    parcels: tuple[str, ...] = setting(
         (), "Parcels of the reference to cut out. If empty, the medial temporal region."
     )
-    region_file: str = setting(
+    mask_file: str = setting(
         "", "Instead: a label on the reference, or a closed curve saved by Slicer (.mrk.json)."
     )
     parcellation: str = setting("aparc", "The reference's annotation that has those parcels.")
@@ -74,7 +74,7 @@ class PatchMapSettings(RmosSettings):
 class AttachSettings(CuttingSettings, ModelSettings):
     """How a cohort is attached to an atlas, which settles how patches are cut and mapped."""
 
-    roi: tuple[str, ...] = setting(
+    regions: tuple[str, ...] = setting(
         (),
         "The parcels or labels to outline and sum up. If empty: the atlas's own, or else the "
         "cohort's column label, or else entorhinal.",

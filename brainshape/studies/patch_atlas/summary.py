@@ -11,7 +11,7 @@ from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.cohort import Cohort
 from brainshape.io.overlays import write_label
-from brainshape.io.results import SUBJECTS, read_arrays
+from brainshape.io.results import QUALITY, SUBJECTS, read_arrays
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.io.tables import write_table
 from brainshape.report import patches as report
@@ -31,7 +31,7 @@ from brainshape.studies.patch_atlas.subjects import FOOTPRINT
 from brainshape.studies.run import Run
 from brainshape.studies.statistics import Analysis, analyse, write_findings
 
-QUALITY, COMPARISON, DICE, TREE = "quality.csv", "comparison.csv", "dice.csv", "tree.csv"
+COMPARISON, DICE, TREE = "comparison.csv", "dice.csv", "tree.csv"
 _OTHER_SUBJECTS = "subjects_{}.csv"
 WRITES = (
     *("patches", "hemispheres", "edges", "maps", "mapped", "labels", "statistics"),
@@ -152,13 +152,13 @@ def _roi(
     labels: Mapping[str, Ints], settings: PatchAtlasSettings, run: Run
 ) -> tuple[Sequence[str], Mask | None]:
     """The names and vertices of the region of interest, if there is one."""
-    for names in [settings.roi] if settings.roi else [(DRAWN,), ("entorhinal",)]:
+    for names in [settings.regions] if settings.regions else [(DRAWN,), ("entorhinal",)]:
         if (mask := named_region(labels, names)) is not None:
             return names, mask
-    if settings.roi:
+    if settings.regions:
         known = [name for key, own in labels.items() for name in label_names(key, own).values()]
         run.notes.warn(
-            f"The atlas has no label {', '.join(settings.roi)}, so no region is summed up. "
+            f"The atlas has no label {', '.join(settings.regions)}, so no region is summed up. "
             f"It has: {', '.join(known) or 'none'}."
         )
     return (), None

@@ -1,38 +1,26 @@
 """The folder that the striatum study writes."""
 
 from functools import cached_property
-from typing import Any
 
-from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.mappings import read_mapping
-from brainshape.io.results import Result
+from brainshape.io.results import RankedResult
 from brainshape.io.surfaces import read_mesh
 from brainshape.rmos.mapping import PairMapping
 
-MEAN, ATLAS, QUALITY = "mean.vtp", "connectivity_atlas.vtp", "quality.csv"
+MEAN, ATLAS = "mean.vtp", "connectivity_atlas.vtp"
 SURFACE, MAPPING, CORRESPONDED = "surfaces/{}.vtp", "maps/{}.npz", "corresponded/{}.vtp"
 
 
-class StriatumResult(Result):
+class StriatumResult(RankedResult):
     """A mapped cohort. The mean, the atlas and the corresponded meshes share their triangles."""
 
     kind = "striatum"
 
     @property
-    def subjects(self) -> list[str]:
-        """The ids of those who were mapped, in the cohort's order."""
-        return list(self.record["subjects"])
-
-    @property
     def reference(self) -> str:
         """The id of the subject that everyone was mapped to."""
         return self.record["reference"]
-
-    @property
-    def quality(self) -> list[dict[str, Any]]:
-        """The rows of quality.csv, the worst subject first."""
-        return self.record["quality"]
 
     @property
     def regions(self) -> list[str]:
@@ -55,18 +43,13 @@ class StriatumResult(Result):
 
     def surface(self, subject: str) -> Surface:
         """A subject's own mesh, with its features."""
-        return read_mesh(self.file(SURFACE.format(self._stem(subject))))
+        return read_mesh(self._subject_file(SURFACE, subject))
 
     def corresponded(self, subject: str) -> Surface:
         """The reference's triangles on a subject, with `log_jacobian` and `displacement`."""
-        return read_mesh(self.file(CORRESPONDED.format(self._stem(subject))))
+        return read_mesh(self._subject_file(CORRESPONDED, subject))
 
     def mapping(self, subject: str) -> PairMapping:
         """The maps between a subject (the source) and the reference (the target)."""
-        path = self.file(MAPPING.format(self._stem(subject)))
+        path = self._subject_file(MAPPING, subject)
         return read_mapping(path, self.surface(subject), self.surface(self.reference))
-
-    def _stem(self, subject: str) -> str:
-        if subject not in self.record["subjects"]:
-            raise InputError(f"{self.folder}: {subject} was not mapped. Choose among `subjects`.")
-        return self.record["subjects"][subject]

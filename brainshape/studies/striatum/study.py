@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from brainshape.errors import InputError
 from brainshape.io.cohort import Cohort, read_cohort, safe_file_names
 from brainshape.io.reading import AnyPath
-from brainshape.io.results import SUBJECTS
+from brainshape.io.results import QUALITY, SUBJECTS
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
@@ -28,7 +28,6 @@ from brainshape.studies.striatum.result import (
     CORRESPONDED,
     MAPPING,
     MEAN,
-    QUALITY,
     SURFACE,
     StriatumResult,
 )

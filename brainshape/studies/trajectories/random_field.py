@@ -39,7 +39,7 @@ def random_field(
 ) -> RandomField:
     """Everyone's coefficients, the constant's first, and their tests if any is asked for."""
     template = summary.template
-    basis = eigenpairs(EdgeMetric.of(template), settings.coefficients).functions
+    basis = eigenpairs(EdgeMetric.of(template), settings.functions).functions
     weighted = basis * template.vertex_areas[:, None]
     own = {name: m.arrays["log_jacobian_per_year"] @ weighted for name, m in summary.maps.items()}
     found = RandomField(own, [], [], [], {})

@@ -3,10 +3,9 @@
 from functools import cached_property
 from typing import Any
 
-from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.flows import read_flow
-from brainshape.io.results import Result
+from brainshape.io.results import CohortResult
 from brainshape.io.surfaces import read_mesh
 from brainshape.lddmm import Flow
 from brainshape.studies.statistics import Findings, read_findings
@@ -16,15 +15,10 @@ SURFACE, BASELINE, MAPS = "surfaces/{}/{}.vtp", "baselines/{}.vtp", "on_template
 OWN_FLOW, CARRIED_FLOW = "baselines/{}.npz", "on_template/{}.npz"
 
 
-class TrajectoriesResult(Result):
+class TrajectoriesResult(CohortResult):
     """Each person's change, on their own first scan and carried to the template."""
 
     kind = "trajectories"
-
-    @property
-    def subjects(self) -> list[str]:
-        """The ids of those whose change was measured."""
-        return list(self.record["subjects"])
 
     @property
     def groups(self) -> dict[str, list[str]]:
@@ -53,18 +47,13 @@ class TrajectoriesResult(Result):
 
     def maps(self, subject: str) -> Surface:
         """The template with one person's `jacobian`, `jacobian_per_year` and `displacement`."""
-        return read_mesh(self.file(MAPS.format(self._stem(subject))))
+        return read_mesh(self._subject_file(MAPS, subject))
 
     def baseline(self, subject: str) -> Surface:
         """Their first scan, aligned to the template by an affine map."""
-        return read_mesh(self.file(BASELINE.format(self._stem(subject))))
+        return read_mesh(self._subject_file(BASELINE, subject))
 
     def flow(self, subject: str, *, on_template: bool = True) -> Flow:
         """Their change over the years: carried to the template, or else on their `baseline`."""
         name = CARRIED_FLOW if on_template else OWN_FLOW
-        return read_flow(self.file(name.format(self._stem(subject))))
-
-    def _stem(self, subject: str) -> str:
-        if subject not in self.record["subjects"]:
-            raise InputError(f"{self.folder}: {subject} was not measured. Choose among `subjects`.")
-        return self.record["subjects"][subject]
+        return read_flow(self._subject_file(name, subject))

@@ -48,6 +48,6 @@ class TrajectoriesSettings(ModelSettings, MatchSettings, SurfaceSettings):
         "part", "The point array that numbers the subfields, on the template or on the surfaces."
     )
     subfield_names: tuple[str, ...] = setting((), "The subfields' names, by rising number.")
-    coefficients: int = setting(
-        20, "The Laplace-Beltrami coefficients of the random-field model.", low=1, high=500
+    functions: int = setting(
+        20, "The Laplace-Beltrami functions of the random-field model.", low=1, high=500
     )

@@ -1,14 +1,13 @@
 """The folder that the combined analysis writes."""
 
 from functools import cached_property
-from typing import Any
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
 from brainshape.geometry.point_sets import Shape
 from brainshape.geometry.surface import Surface
 from brainshape.io.point_sets import read_shape
-from brainshape.io.results import Result, read_arrays
+from brainshape.io.results import RankedResult, read_arrays
 from brainshape.io.surfaces import read_mesh
 from brainshape.stats.findings import Findings
 from brainshape.studies.function.combined.settings import MAPPINGS
@@ -16,29 +15,19 @@ from brainshape.studies.statistics import read_findings
 
 TEMPLATE, CURVES, ARRAYS = "template.vtp", "template_curves.vtp", "fusion.npz"
 FUSED, STATISTICS = "fused/{}.func.gii", "statistics/{}/"
-QUALITY, COEFFICIENTS = "quality.csv", "coefficients.csv"
+COEFFICIENTS = "coefficients.csv"
 VERSIONS = ("fused", *MAPPINGS)
 
 
-class CombinedResult(Result):
+class CombinedResult(RankedResult):
     """A cohort's measure on one template, by each mapping and fused."""
 
     kind = "function-combined"
 
     @property
-    def subjects(self) -> list[str]:
-        """The ids of those who were mapped, in the cohort's order."""
-        return list(self.record["subjects"])
-
-    @property
     def reference(self) -> str:
         """The id of the template."""
         return self.record["reference"]
-
-    @property
-    def quality(self) -> list[dict[str, Any]]:
-        """The rows of quality.csv, the subject whose mappings disagree most first."""
-        return self.record["quality"]
 
     @cached_property
     def template(self) -> Surface:

@@ -13,7 +13,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.io.cohort import Cohort, read_cohort, safe_file_names
 from brainshape.io.overlays import write_overlay
 from brainshape.io.reading import AnyPath
-from brainshape.io.results import SUBJECTS, read_arrays, write_arrays
+from brainshape.io.results import QUALITY, SUBJECTS, read_arrays, write_arrays
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
@@ -28,7 +28,6 @@ from brainshape.studies.function.combined.result import (
     COEFFICIENTS,
     CURVES,
     FUSED,
-    QUALITY,
     STATISTICS,
     TEMPLATE,
     VERSIONS,
