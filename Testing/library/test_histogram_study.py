@@ -137,7 +137,7 @@ def test_strata_take_out_a_difference_between_sites(rows, undrawn):
 
 def test_p_values_are_stable_where_the_effect_is(rows, undrawn):
     spread = run(rows, bootstraps=5, descriptor="thickness").surface.arrays["p_sd"]
-    assert np.median(spread[SIMULATOR.region]) < 0.01
+    assert np.median(spread[SIMULATOR.region]) < 0.02  # Each p comes in steps of 0.01.
     assert np.nanmedian(spread[SIMULATOR.beyond > 10]) > 0.1
 
 

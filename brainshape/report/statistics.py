@@ -37,7 +37,7 @@ def findings_sections(
         p_maps.append(
             scalar_figure(surface, values, caption, "-log10 p", "autumn", (low, high), **drawing)
         )
-    effects = []
+    effects: list[Figure] = []
     captions = {
         findings.statistic: "The statistic",
         "effect": "Effect",
@@ -94,7 +94,7 @@ def design_section(design: Design, ids: Sequence[str], means: Floats, measure: s
             axes.set_xlabel("subject")
         else:
             axes.plot(design.tested[:, 0], means, "o", alpha=0.7)
-    sizes = [] if design.groups is None else np.bincount(design.groups)
+    sizes = [] if design.groups is None else np.bincount(design.groups).tolist()
     groups = "".join(
         f" {name}: {n} subjects." for name, n in zip(design.levels, sizes, strict=True)
     )

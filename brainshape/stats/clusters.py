@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from brainshape.arrays import Floats, Ints, Mask
+from brainshape.arrays import Floats, Ints, Mask, Values
 from brainshape.geometry.surface import Surface
 
 STEP = 0.1  # between the heights of the enhancement
@@ -51,7 +51,8 @@ def _enhanced_together(surface: Surface, maps: Floats) -> Floats:
     weights = np.cumsum((STEP * np.arange(len(vertex_counts))) ** 2 * STEP)
     occupied = np.flatnonzero(vertex_counts[1:])[::-1] + 1
     own_areas, cluster = surface.vertex_areas[order % size], np.empty(len(order), np.intp)
-    scores, areas, vertices, edges = np.zeros(len(order)), np.zeros(0), 0, 0
+    scores, vertices, edges = np.zeros(len(order)), 0, 0
+    areas: Values = np.zeros(0)
     for level, below in zip(occupied, [*occupied[1:], 0], strict=False):
         new = slice(vertices, vertices := vertices + vertex_counts[level])
         met = slice(edges, edges := edges + edge_counts[level])

@@ -85,12 +85,13 @@ def build_design(table: Subjects, settings: GroupSettings, notes: Notes) -> Desi
     for name in tested:
         variables[name].require_testable(table.path)
 
-    columns = {} if full.one_sample else {"the constant": np.ones(len(rows))}
+    columns: dict[str, Floats] = {} if full.one_sample else {"the constant": np.ones(len(rows))}
     for term in adjusted:
         added = _columns(term, variables)
         if not added and term != (full.group,):
             notes.warn(f"{table.path}: {':'.join(term)} is the same for everyone, and was ignored.")
         columns |= added
+    interest: dict[str, Floats]
     interest = _columns(tested, variables) if tested else {"the mean": np.ones(len(rows))}
     _require_room(table, len(rows), len(columns) + len(interest))
     _require_independent(table, columns | interest, notes)
@@ -168,7 +169,7 @@ def _complete_rows(table: Subjects, variables: dict[str, Variable], notes: Notes
         kept &= variable.chosen
     for name, variable in variables.items():
         if (lacking := kept & np.isnan(variable.values)).any():
-            ids = [table.rows[index].id for index in np.flatnonzero(lacking)]
+            ids = [table.rows[index].id for index in np.flatnonzero(lacking).tolist()]
             notes.warn(f"{table.path}: left out for having no {name}: {listed(ids)}.")
             kept &= ~lacking
         if not kept.any():

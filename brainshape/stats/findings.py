@@ -127,7 +127,7 @@ class Findings:
                 "vertices": int(inside.sum()),
                 "area_mm2": float(areas @ inside),
                 **{
-                    column: float(100 * (areas @ (inside & own)) / max(areas @ inside, 1e-300))
+                    column: float(100 * (areas @ (inside & own)) / max(areas[inside].sum(), 1e-300))
                     for column, own in low.items()
                 },
             }

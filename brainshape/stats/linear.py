@@ -51,7 +51,7 @@ class Basis:
         lengths = np.diag(triangle)
         if (np.abs(lengths) < 1e-8 * np.linalg.norm(design.tested, axis=0)).any():
             return None
-        strata = np.zeros(len(design.tested)) if design.strata is None else design.strata
+        strata = np.zeros(len(design.tested), int) if design.strata is None else design.strata
         moving = nuisance if design.one_sample else _within(nuisance, strata[present])
         return cls(own * np.sign(lengths), nuisance, abs(lengths[0]), moving)
 

@@ -141,7 +141,7 @@ def read_places(
     total, start = sum(sizes.values()), 0
     mask, regions = np.ones(total, bool), {}
     for hemi, size in sizes.items():
-        files = {
+        files: dict[str, Any] = {
             name: _sided(getattr(settings, name), hemi)
             if len(sizes) > 1
             else getattr(settings, name)

@@ -58,7 +58,8 @@ class Features:
 
     def centres(self, axis: int, count: int) -> Floats:
         """Of a descriptor's bins: evenly spaced, but for curvedness on a logarithmic scale."""
-        return (np.geomspace if axis == 1 else np.linspace)(*self.ranges[axis], count)
+        low, high = self.ranges[axis]
+        return np.geomspace(low, high, count) if axis == 1 else np.linspace(low, high, count)
 
     @cached_property
     def columns(self) -> dict[str, slice]:

@@ -86,7 +86,7 @@ def histogram_statistics(
         }
         measured = run.map("Measuring", measure, tasks, run.progress.part(0, 0.2))
         run.require(measured, _LEAST_SUBJECTS)
-        measured = on_common_mesh(run, measured, spheres)
+        measured = dict(on_common_mesh(run, measured, spheres))
         run.require(measured, _LEAST_SUBJECTS)
         sizes = dict(zip(spheres, next(iter(measured.values()))["vertices"], strict=True))
         mask, regions = read_places(settings, sizes, notes)

@@ -113,7 +113,7 @@ def compare(
                     found[name] = np.full((len(tested), *values.shape[1:]), np.nan, np.float32)
                 found[name][own] = values
     tally = Tally.across_vertices(tallies)
-    maps = {name: found.pop(name).astype(float) for name in ("statistic", "p_sd") if name in found}
+    maps = {name: found.pop(name).astype(float) for name in list(found) if "mean_" not in name}
     for name, values in (("score", tally.observed), ("p", tally.p), ("p_fwe", tally.p_fwe)):
         maps[name] = np.full(len(tested), np.nan)
         maps[name][tested] = values

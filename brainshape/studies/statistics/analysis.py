@@ -168,7 +168,7 @@ def _planned(
 ) -> tuple[Cohort, Design, Floats]:
     """The usable rows, their design, and what each one's values are divided by."""
     table = rows_for(cohort, ids)
-    divisors = np.ones(len(table))
+    divisors: Floats = np.ones(len(table))
     if column := settings.divide_by:
         divisors = table.numbers(column)
         if len(bad := np.flatnonzero(divisors <= 0)):
