@@ -198,6 +198,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/rmos/sliding.py
   brainshape/rmos/solver.py
   brainshape/rmos/start.py
+  brainshape/rmos/unfolding.py
   brainshape/settings.py
   brainshape/signals/__init__.py
   brainshape/signals/basis.py

@@ -13,11 +13,12 @@ from pathlib import Path
 import numpy as np
 from measure import print_table, run_parts, timed
 from real_data import DATA
-from simulated_patches import errors, person_on_fs_lr, real_people
+from scipy import stats
+from simulated_patches import errors, on_source, person_on_fs_lr, real_people
 
-from brainshape import map_surfaces, read_surface
+from brainshape import SurfaceMap, map_surfaces, read_surface
 from brainshape.demo.sulci import TARGET, simulated_cohort
-from brainshape.io.tables import write_table
+from brainshape.io.tables import read_table, write_table
 from brainshape.studies.patch_atlas import (
     PatchAtlasResult,
     PatchAtlasSettings,
@@ -176,27 +177,59 @@ def attaching():
     )
 
 
+def accuracy(atlas, method, anatomy):
+    others = [name for name in atlas.subjects if name != atlas.root]
+    overlap, inside, whole = np.array([errors(atlas, n, method, anatomy) for n in others]).T
+    shares = atlas.findings(method).shares[-1]
+    found = [shares[f"percent_{own}"] for own in ("below_0.05", "below_0.001")]
+    return [overlap.mean(), overlap.min(), inside.mean(), whole.mean(), *found]
+
+
+def found_with_true_maps(atlas, anatomy):
+    """The most that any map could find."""
+    root, values = atlas.patch(atlas.root), []
+    homes = on_source(root, anatomy.white.points)[inside := root.arrays[f"label_{TARGET}"] == 1]
+    for patch in map(atlas.patch, atlas.subjects):
+        onto = SurfaceMap.nearest(homes, patch.with_points(on_source(patch, anatomy.white.points)))
+        values.append(onto.pull_back(patch.arrays["thickness"]))
+    p, areas = stats.ttest_ind(values[1::2], values[::2]).pvalue, root.vertex_areas[inside]
+    return [100 * np.average(p < level, weights=areas) for level in (0.05, 0.001)]
+
+
+def trees():
+    simulated_atlas()
+    anatomy, rows = person_on_fs_lr(DATA, "hcpcss"), []
+    cut = [
+        {"id": row.id, "group": row["group"], "patch": WORK / "atlas/patches" / f"{row.id}.vtp"}
+        for row in read_table(WORK / "people" / "fifty.csv")
+    ]
+    write_table(WORK / "cut.csv", cut)
+    for given in ({"tree_alpha": 0.1}, {"tree_alpha": 0.05}, {"dissimilarity": "initial"}):
+        settings = PatchAtlasSettings(regions=TARGET, group="group", direct=False, **given)
+        atlas = build_patch_atlas(WORK / "cut.csv", WORK / "tree", settings)
+        rows.append([given, atlas.tree.height, *accuracy(atlas, "distributed", anatomy)])
+    print_table("The same people in other trees", ["Settings", "Height", *ACCURACY], rows)
+
+
+ACCURACY = [
+    *("Mean Dice", "Worst Dice", "Error in the target (mm)", "In the patch (mm)"),
+    *("Thinning found, % of the target: p < 0.05", "p < 0.001"),
+]
+
+
 def print_accuracy(atlas, anatomy):
-    rows = []
-    for method in atlas.methods:
-        others = [name for name in atlas.subjects if name != atlas.root]
-        overlap, inside, whole = np.array([errors(atlas, n, method, anatomy) for n in others]).T
-        shares = atlas.findings(method).shares[-1]
-        found = [shares[f"percent_{own}"] for own in ("below_0.05", "below_0.001", "tfce")]
-        rows.append([method, overlap.mean(), overlap.min(), inside.mean(), whole.mean(), *found])
+    rows = [[method, *accuracy(atlas, method, anatomy)] for method in atlas.methods]
+    rows.append(["true", 1, 1, 0, 0, *found_with_true_maps(atlas, anatomy)])
     deep = sum(len(atlas.path(name)) > 2 for name in atlas.subjects)
     print_table(
         f"50 simulated people; height {atlas.tree.height}, with {deep} mapped through others",
-        [
-            *("Maps", "Mean Dice", "Worst Dice", "Error in the target (mm)", "In the patch (mm)"),
-            *("Thinning found, % of the target: p < 0.05", "p < 0.001", "TFCE"),
-        ],
+        ["Maps", *ACCURACY],
         rows,
     )
 
 
 def main():
-    run_parts(patches, real, pairs, paper_settings, simulated, attaching)
+    run_parts(patches, real, pairs, paper_settings, simulated, attaching, trees)
 
 
 if __name__ == "__main__":

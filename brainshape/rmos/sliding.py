@@ -21,6 +21,7 @@ from brainshape.geometry.vectors import dot, unit
 from brainshape.progress import SILENT, Progress
 from brainshape.rmos.discs import DiscMap
 from brainshape.rmos.energy import Maps
+from brainshape.rmos.unfolding import unfolded
 
 # Lengths are in units of the square root of a disc's area, 60 mm on a medial temporal patch.
 _RIGIDITY = 0.01  # against features as `feature_matrices` scales them
@@ -104,7 +105,7 @@ class _Slider:
             stiffening = stiffening * (1 + near + 2 * folded)
             anchors = state.map.matrix @ self._other.points
             state = self._step(state, stiffening, np.full(len(holds), _SETTLED_HOLD), anchors)
-        return best.unfolded()
+        return unfolded(best)
 
     def _step(self, state: DiscMap, stiffening: Floats, holds: Floats, anchors: Floats) -> DiscMap:
         own, other, found = self._own, self._other, state.map
