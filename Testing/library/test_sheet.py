@@ -94,6 +94,14 @@ def test_a_neighbourhood_has_the_area_of_its_disc():
     assert caps == pytest.approx(2 * np.pi * 64 * (1 - np.cos(6 / 8)), rel=0.06)
 
 
+def test_dense_discs_are_interpolated_near_their_true_place():
+    flat = disc(40, 14)
+    x, inner = flat.points[:, 0], np.linalg.norm(flat.points, axis=1) < 8
+    areas, moments = disc_integrals(flat, np.c_[np.ones(len(x)), x], 5, np.arange(len(x))).T
+    assert areas[inner] == pytest.approx(np.pi * 25, rel=0.05)
+    assert np.abs(moments / areas - x)[inner].mean() < 0.4  # A disc's centroid is its centre.
+
+
 def test_no_neighbourhood_crosses_a_narrow_sulcus():
     along, across = np.mgrid[-20:20.1:0.5, 0:10:0.5].reshape(2, -1)
     faces = Delaunay(np.c_[along, across]).simplices

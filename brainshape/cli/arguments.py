@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from brainshape._version import VERSION
 from brainshape.cli.command import Command
-from brainshape.cli.commands import all_commands
+from brainshape.cli.commands import commands_for
 from brainshape.errors import InputError
 from brainshape.io.reading import existing_file, refusing_damage
 from brainshape.settings import Declaration, Settings
@@ -31,7 +31,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"brainshape {VERSION}")
     groups = {"": parser.add_subparsers(metavar="COMMAND", required=True)}
-    commands = all_commands()
+    commands = commands_for(words[0] if words else "")
     for command in commands:
         group, _, name = command.name.rpartition(" ")
         if group not in groups:

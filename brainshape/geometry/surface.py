@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from brainshape.arrays import Floats, Ints, Mask, Values
+from brainshape.geometry.vectors import cross, lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +59,8 @@ class Surface:
     @cached_property
     def edge_lengths(self) -> Floats:
         """(n_edges,) in mm."""
-        start, end = self.points[self.edges.T]
-        return np.linalg.norm(end - start, axis=1)
+        start, end = self.points.take(self.edges.T, axis=0)
+        return lengths(end - start)
 
     @cached_property
     def faces_per_edge(self) -> Ints:
@@ -92,11 +93,9 @@ class Surface:
     @cached_property
     def incidence(self) -> sparse.csr_array:
         """(n_vertices, n_faces), with a 1 where a vertex is a corner of a face."""
-        owners = np.repeat(np.arange(len(self.faces)), 3)
-        return sparse.csr_array(
-            (np.ones(len(owners)), (self.faces.ravel(), owners)),
-            shape=(len(self.points), len(self.faces)),
-        )
+        corners = self.faces.ravel()
+        columns = np.ones(len(corners)), corners, np.arange(0, len(corners) + 1, 3)
+        return sparse.csc_array(columns, shape=(len(self.points), len(self.faces))).tocsr()
 
     @cached_property
     def pieces(self) -> Ints:
@@ -106,13 +105,13 @@ class Surface:
     @cached_property
     def area_vectors(self) -> Floats:
         """(n_faces, 3): outward normals as long as the faces' areas, in mm^2."""
-        a, b, c = self.points[self.faces.T]
-        return np.cross(b - a, c - a) / 2
+        a, b, c = self.points.take(self.faces.T, axis=0)  # Indexing takes twice as long.
+        return cross(b - a, c - a) / 2
 
     @cached_property
     def face_areas(self) -> Floats:
         """(n_faces,) in mm^2."""
-        return np.linalg.norm(self.area_vectors, axis=1)
+        return lengths(self.area_vectors)
 
     @cached_property
     def vertex_areas(self) -> Floats:
@@ -138,5 +137,5 @@ class Surface:
     @property
     def volume(self) -> float:
         """Enclosed volume of a closed surface in mm^3; negative if it winds inward."""
-        corners = self.points[self.faces[:, 0]] - self.points.mean(axis=0)
+        corners = self.points.take(self.faces[:, 0], axis=0) - self.points.mean(axis=0)
         return float(np.sum(corners * self.area_vectors) / 3)

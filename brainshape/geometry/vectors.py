@@ -13,3 +13,14 @@ def dot(a: Floats, b: Floats) -> Floats:
 def unit(vectors: Floats) -> Floats:
     """The rows at length 1; zero rows stay zero."""
     return vectors / np.maximum(np.sqrt(dot(vectors, vectors)), 1e-300)[..., None]
+
+
+def lengths(vectors: Floats) -> Floats:
+    """As `np.linalg.norm` along the last axis, and several times as fast."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def cross(first: Floats, second: Floats) -> Floats:
+    """As `np.cross` of two (n, 3) arrays, which is slow for small and for large ones."""
+    (x, y, z), (u, v, w) = first.T, second.T
+    return np.stack([y * w - z * v, z * u - x * w, x * v - y * u], axis=1)

@@ -1,7 +1,6 @@
 """The commands. Each file here lists its own in `COMMANDS`, and its demos by name in `DEMOS`."""
 
 import importlib
-import pkgutil
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,14 +8,32 @@ from brainshape.cli.command import Command
 from brainshape.io.results import Result
 from brainshape.jobs.job import Job
 
+# The first words of each file's commands, so that a command starts without importing every study.
+_FILES = {
+    "check": ("check",),
+    "complex_atlas": ("complex-atlas", "complex-compare"),
+    "function": ("combine", "expand", "retinotopy", "sample", "smooth", "trace"),
+    "histogram": ("descriptors", "histogram-power", "histogram-stats"),
+    "patch_atlas": ("patch", "patch-atlas"),
+    "statistics": ("stats",),
+    "striatum": ("map", "striatum", "surface"),
+    "trajectories": ("flow", "lddmm", "trajectories"),
+}
+
 Demo = Callable[[Path, Job], Result]
+
+
+def commands_for(word: str) -> list[Command]:
+    """The commands among which to look for one that starts with this word."""
+    for file, words in _FILES.items():
+        if word in words:
+            return importlib.import_module(f"{__name__}.{file}").COMMANDS
+    return all_commands()
 
 
 def all_commands() -> list[Command]:
     """Every command, by name, and ``demo`` first."""
-    files = [
-        importlib.import_module(f"{__name__}.{own.name}") for own in pkgutil.iter_modules(__path__)
-    ]
+    files = [importlib.import_module(f"{__name__}.{file}") for file in _FILES]
     demos: dict[str, Demo] = {
         name: demo for file in files for name, demo in getattr(file, "DEMOS", {}).items()
     }

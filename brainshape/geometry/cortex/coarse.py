@@ -11,6 +11,7 @@ from scipy.sparse.linalg import SuperLU
 from brainshape.arrays import Floats, Ints, Mask
 from brainshape.geometry.laplacian import factorised
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import lengths
 
 NODES = 10_000
 _CENTRINGS = 2
@@ -32,9 +33,9 @@ class CoarseMesh:
         every = np.arange(len(fine.points))
         if len(every) < 2 * count:
             return cls(fine, every, every)
-        start, end = fine.faces.ravel(), fine.faces[:, [1, 2, 0]].ravel()
-        lengths = np.linalg.norm(fine.points[start] - fine.points[end], axis=1) + 1e-9
-        graph = sparse.csr_array((lengths, (start.astype(np.int32), end.astype(np.int32))))
+        start, end = ends = _sides(fine)
+        sides = lengths(fine.points.take(start, axis=0) - fine.points.take(end, axis=0))
+        graph = sparse.csr_array((sides + 1e-9, ends))
         boxes = np.floor((fine.points - fine.points.min(axis=0)) / (4 * fine.area / count) ** 0.5)
         order = np.lexsort(boxes.T)
         shares = np.cumsum(fine.vertex_areas[order]) / fine.area
@@ -42,7 +43,7 @@ class CoarseMesh:
         for _ in range(_CENTRINGS):
             sources = dijkstra(graph, indices=nodes, min_only=True, return_predecessors=True)[2]
             coarse = cls(fine, nodes, np.searchsorted(nodes, sources))
-            away = np.linalg.norm(fine.points - coarse.mean(fine.points)[coarse.cells], axis=1)
+            away = lengths(fine.points - coarse.mean(fine.points).take(coarse.cells, axis=0))
             order = np.argsort(coarse.cells + away / (1 + away))
             middles = order[np.searchsorted(coarse.cells[order], np.arange(len(nodes)))]
             nodes = np.sort(middles)
@@ -66,11 +67,13 @@ class CoarseMesh:
         """(n_vertices, ...): smooth values on the fine mesh, from those of the cells."""
         values = values[self.cells]
         if len(self.cells) > len(self.nodes):
-            ends = self.fine.faces.ravel(), self.fine.faces[:, [1, 2, 0]].ravel()
-            average = neighbour_average(*ends, len(self.cells))
             for _ in range(len(self.cells) // len(self.nodes) // 2 + 1):
-                values = average @ values
+                values = self._average @ values
         return values
+
+    @cached_property
+    def _average(self) -> sparse.csr_array:
+        return neighbour_average(*_sides(self.fine), len(self.cells))
 
     @cached_property
     def surface(self) -> Surface:
@@ -105,7 +108,13 @@ class CoarseMesh:
         return factorised(sparse.diags_array(self.areas) + sigma**2 / 2 * self._stiffness)
 
 
+def _sides(surface: Surface) -> tuple[Ints, Ints]:
+    """Where each side of each triangle starts and ends."""
+    faces = surface.faces.astype(np.int32)
+    return faces.ravel(), faces[:, [1, 2, 0]].ravel()
+
+
 def neighbour_average(start: Ints, end: Ints, count: int) -> sparse.csr_array:
     """(count, count): the mean of each vertex and those that its directed edges lead to."""
-    start, end = np.r_[start, np.arange(count)], np.r_[end, np.arange(count)]
+    start, end = (np.r_[own, np.arange(count, dtype=own.dtype)] for own in (start, end))
     return sparse.csr_array((1 / np.bincount(start)[start], (start, end)))

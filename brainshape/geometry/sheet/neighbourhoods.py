@@ -9,8 +9,11 @@ from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Ints
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import lengths
 from brainshape.progress import SILENT, Progress
 
+_SPACING = 1 / 3  # of the radius
+_BOX = 1.2  # spacings: the side of the boxes that each give one seed
 _BLOCK = 256  # discs at a time, at most
 _BLOCK_WIDTH = 1200  # vertices between which those lie, at most
 
@@ -34,10 +37,10 @@ def path_graph(surface: Surface) -> sparse.csr_array:
     inside = (crossing > 0) & (crossing < length)
     ends = np.r_[surface.edges, np.sort(tips.T[inside], axis=1)]
     unfolded = np.hypot(along[0] - along[1], across.sum(axis=0))
-    lengths = np.maximum(np.r_[surface.edge_lengths, unfolded[inside]], 1e-9)
+    steps = np.maximum(np.r_[surface.edge_lengths, unfolded[inside]], 1e-9)
     count = len(surface.points)
     kept = np.unique(ends[:, 0] * count + ends[:, 1], return_index=True)[1]
-    upper = sparse.csr_array((lengths[kept], ends[kept].T.astype(np.int32)), shape=(count, count))
+    upper = sparse.csr_array((steps[kept], ends[kept].T.astype(np.int32)), shape=(count, count))
     return upper + upper.T
 
 
@@ -47,11 +50,50 @@ def disc_integrals(
     """(n_centres, k): (n_vertices, k) values integrated within `radius` mm of these vertices.
 
     A vertex counts by its area. One at the rim counts in part, as its area lies partly outside.
+    Where centres are dense, discs a third of a radius apart are integrated and the rest are
+    interpolated along the surface. That keeps the time linear in the number of vertices.
     """
-    graph, rim = path_graph(surface), float(np.median(surface.edge_lengths))
-    reach, tree = radius + rim / 2, KDTree(surface.points, balanced_tree=False)
+    graph, spacing = path_graph(surface), _SPACING * radius
     amounts = np.multiply(values, surface.vertex_areas[:, None], dtype=np.float32)
-    found, done = np.empty((len(centres), values.shape[1]), np.float32), 0
+    if len(centres) * spacing**2 < 2 * surface.area:
+        return _integrals(surface, graph, amounts, radius, centres, progress)
+    seeds, nearest = _seeds(surface, graph, spacing)
+    known = _integrals(surface, graph, amounts, radius, seeds, progress)
+    return _interpolation(graph, seeds, nearest)[centres] @ known
+
+
+def _seeds(surface: Surface, graph: sparse.csr_array, spacing: float) -> tuple[Ints, Ints]:
+    """Rising vertices with none further than `spacing` from one; and each vertex's nearest."""
+    places = (surface.points - surface.points.min(axis=0)) / (_BOX * spacing)
+    boxes = places.astype(np.int64)
+    order = np.argsort(lengths(places - boxes - 0.5), kind="stable")
+    keys = np.ravel_multi_index(tuple(boxes[order].T), boxes.max(axis=0) + 1)
+    firsts = order[np.unique(keys, return_index=True)[1]]
+    found = dijkstra(graph, indices=firsts, min_only=True, return_predecessors=True, limit=spacing)
+    nearest = np.where(found[2] < 0, np.arange(len(places)), found[2])
+    return np.unique(nearest, return_inverse=True)
+
+
+def _interpolation(graph: sparse.csr_array, seeds: Ints, nearest: Ints) -> sparse.csr_array:
+    """(n_vertices, n_seeds): a vertex takes the mean of its neighbours' seeds, or is a seed."""
+    count = len(nearest)
+    own = sparse.csr_array((np.ones(count, np.float32), nearest, np.arange(count + 1)))
+    free = seeds[nearest] != np.arange(count)
+    weights = own + sparse.diags_array(free.astype(np.float32)) @ (graph > 0) @ own
+    return sparse.csr_array(weights / weights.sum(axis=1)[:, None])
+
+
+def _integrals(
+    surface: Surface,
+    graph: sparse.csr_array,
+    amounts: Floats,
+    radius: float,
+    centres: Ints,
+    progress: Progress,
+) -> Floats:
+    rim = float(np.median(surface.edge_lengths))
+    reach, tree = radius + rim / 2, KDTree(surface.points, balanced_tree=False)
+    found, done = np.empty((len(centres), amounts.shape[1]), np.float32), 0
     size = int(np.clip(_BLOCK_WIDTH * len(centres) / len(surface.points), 32, _BLOCK))
     for block in _compact_blocks(surface.points[centres], np.arange(len(centres)), size):
         progress((done := done + len(block)) / len(centres))
@@ -62,8 +104,8 @@ def disc_integrals(
         outside = surface.points[near] - np.clip(surface.points[near], low, high)
         near = near[np.einsum("nd,nd->n", outside, outside) <= reach**2]
         sources = np.searchsorted(near, centres[block])
-        lengths = dijkstra(_restricted(graph, near), indices=sources, limit=reach)
-        shares = np.clip((np.float32(reach) - lengths.astype(np.float32)) / np.float32(rim), 0, 1)
+        paths = dijkstra(_restricted(graph, near), indices=sources, limit=reach)
+        shares = np.clip((np.float32(reach) - paths.astype(np.float32)) / np.float32(rim), 0, 1)
         found[block] = shares @ amounts[near]
     return found
 

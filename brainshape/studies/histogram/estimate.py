@@ -20,6 +20,7 @@ from brainshape.studies.histogram.testing import BOOTSTRAP_PERMUTATIONS
 # Microseconds on one core that sorts `_YARDSTICK` numbers in `_YARDSTICK_SECONDS`.
 _SHEET, _LAPLACE, _PYRAMID = 22.0, 25.0, 40.0  # for each vertex of a subject
 _DISC, _NEIGHBOUR = 10.0, 0.25  # for each disc, and for each vertex in it
+_MOST_DISCS = 12.0  # in a square of one radius; any further ones are interpolated
 _VERTEX, _PERMUTATION = 0.15, 1.15e-3  # for each subject and bin; and then for each permutation
 _MORE_SUBJECTS = 40  # what does not grow with the cohort costs as much as this many
 _FLAT = 0.04  # the cost of a permutation in Hotelling's test, as a share
@@ -53,7 +54,8 @@ def estimate_seconds(
         solves = settings.thickness in ("laplace", "tissue") or not side.has_thickness
         sheet = _SHEET + _LAPLACE * solves + _PYRAMID * (settings.method == "multiscale")
         neighbours = side.vertices * min(np.pi * settings.radius**2 / max(side.area, 1e-9), 1)
-        discs = min(side.vertices, 3 * common) * (_DISC + _NEIGHBOUR * neighbours)
+        most = _MOST_DISCS * side.area / settings.radius**2
+        discs = min(side.vertices, 3 * common, most) * (_DISC + _NEIGHBOUR * neighbours)
         work += side.subjects * (side.vertices * sheet + discs)
         work += (side.subjects + _MORE_SUBJECTS) * common * bins * (_VERTEX + each)
     cores = min(workers or available_cores(), available_cores())

@@ -1,5 +1,7 @@
 """From one subject's hemisphere to its patch."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -88,10 +90,12 @@ def cut_patch(
     """The patch of a FreeSurfer subject, a folder of GIFTI files, or a hemisphere's surface."""
     settings, notes, path = settings or PatchSettings(), notes or Notes(), Path(subject)
     open_subject(path, settings.hemi).first(*SURFACES, *ANATOMICAL)
-    with one_blas_thread():
-        progress(0, "Reading the reference")
-        reference = prepare_reference(reference_folder([path], settings, notes), settings, notes)
-        return cut(Source(path), reference, settings, notes, progress.part(0.1, 1)).patch
+    folder, its_notes = reference_folder([path], settings, notes), Notes()
+    with one_blas_thread(), ThreadPoolExecutor(1) as meanwhile:
+        reference = meanwhile.submit(prepare_reference, folder, settings, its_notes)
+        patch = cut(Source(path), reference.result, settings, notes, progress).patch
+    notes.extend(its_notes)
+    return patch
 
 
 def write_patch(
@@ -111,7 +115,7 @@ def write_patch(
 
 def cut(
     source: Source,
-    reference: Reference,
+    get_reference: Callable[[], Reference],
     settings: PatchSettings,
     notes: Notes,
     progress: Progress = SILENT,
@@ -125,6 +129,7 @@ def cut(
         notes.warn(f"{source.subject}: it has no {settings.surface} surface, so {kind} was cut.")
     mesh, folding = hemisphere.mesh(kind), folding_of(hemisphere, kind, settings.compute_features)
     progress(0.2, "Aligning with the reference")
+    reference = get_reference()
     spheres = (
         source.sphere,
         Path(settings.common_sphere_file) if settings.common_sphere_file else None,
@@ -157,7 +162,8 @@ def cut(
     }
     for measure in settings.measures:
         if measure not in arrays:
-            values = _measure(hemisphere, kind, measure, source, vertices)
+            values, used = np.full(len(vertices), np.nan), np.unique(disc.faces[back.faces])
+            values[used] = _measure(hemisphere, kind, measure, source, vertices[used])
             arrays[array_key(measure)] = interpolated(back, values)
     arrays |= {OWN + key: back.pull_back(values[vertices]) for key, values in labels.items()}
     for key, theirs in labels_among(around.arrays, CARRIED).items():

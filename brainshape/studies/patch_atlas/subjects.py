@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -109,7 +109,8 @@ def _prepare(
     elif reference:
         overlays = {name: file for name in settings.measures if (file := row.optional_file(name))}
         source = Source(path, row.optional_file("sphere"), row.optional_file("label"), overlays)
-        made = cut(source, _reference(reference, reference.stat().st_mtime_ns), settings, notes)
+        stored = partial(_reference, reference, reference.stat().st_mtime_ns)
+        made = cut(source, stored, settings, notes)
         patch = made.patch
     else:
         raise InputError(
