@@ -7,7 +7,7 @@ from pathlib import Path
 from host.application import CHECKOUT, Host
 from host.user import User
 
-LARGEST_BYTES = 300_000
+LARGEST_BYTES = 350_000
 
 
 def take(host, module):

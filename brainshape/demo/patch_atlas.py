@@ -17,7 +17,7 @@ from brainshape.studies.patch_atlas import PatchAtlasResult, PatchAtlasSettings,
 
 SAMPLE_SIZE = 12
 
-_PHANTOM_VERTICES = 4000
+PHANTOM_VERTICES = 4000
 
 
 def template_anatomy() -> Anatomy:
@@ -32,7 +32,7 @@ def template_anatomy() -> Anatomy:
 
 def phantom_anatomy() -> Anatomy:
     """A generated, folded ellipsoid with a collateral sulcus and the parcels round it."""
-    heights = np.linspace(-1, 1, _PHANTOM_VERTICES + 2)[1:-1]
+    heights = np.linspace(-1, 1, PHANTOM_VERTICES + 2)[1:-1]
     ring = np.sqrt(1 - heights**2) * np.exp(1j * np.pi * (3 - 5**0.5) * np.arange(len(heights)))
     rays = np.c_[ring.real, heights, ring.imag]
     ball = validated(Surface(rays, ConvexHull(rays).simplices), "the phantom")
