@@ -142,6 +142,19 @@ class Run:
                 values[name] = outcome["value"]
         return values
 
+    def map_all(
+        self,
+        stage: str,
+        function: Callable[..., Any],
+        tasks: Mapping[str, tuple[Any, ...]],
+        progress: Progress,
+    ) -> list[Any]:
+        """`map` for the parts of one sum: if any fails the run stops, and can be resumed."""
+        done = self.map(stage, function, tasks, progress)
+        if lost := [name for name in tasks if name not in done]:
+            raise OSError(f"{stage}, {lost[0]}: {self.failed[lost[0]].removesuffix('.')}")
+        return list(done.values())
+
     def _finished_tasks(self, stage: str) -> Path:
         """The folder of a stage's outcomes. They hold only while the same subjects have failed."""
         folder = self.scratch / _digest(stage) / _digest(sorted(self.failed))
@@ -159,6 +172,14 @@ class Run:
                 f"{self._inputs[0]}: this study needs at least {least} usable subjects, and has "
                 f"{len(subjects)}.{''.join(causes) or ' Add subjects to the cohort.'}"
             )
+
+    def with_failures(self, error: InputError) -> InputError:
+        """A refusal that also tells of the failed subjects, who may be its cause."""
+        if not self.failed:
+            return error
+        name, cause = next(iter(self.failed.items()))
+        count = len(self.failed)
+        return InputError(f"{error} {count} subjects had failed, such as {name}: {cause}")
 
     def path(self, name: str) -> Path:
         """Where to write a file of the result, whose folder is made if need be."""

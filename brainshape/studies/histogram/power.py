@@ -23,7 +23,6 @@ from brainshape.studies.histogram.settings import DESCRIPTORS, FeatureSettings, 
 from brainshape.studies.histogram.sheets import described
 from brainshape.studies.histogram.simulation import Anatomy, SimulationSettings, Simulator
 from brainshape.studies.run import Run
-from brainshape.studies.statistics.analysis import map_all
 
 POWER, SIMULATED = "power.csv", "cohort"
 METHODS = (
@@ -75,7 +74,7 @@ def histogram_power(
         real = Anatomy.read(Path(anatomy), settings.hemi, run.notes)
         simulator = Simulator(real, settings)
         tasks = {f"cohort {n + 1}": (real, settings, n) for n in range(settings.repeats)}
-        outcomes = map_all(run, "Simulating", _trial, tasks, run.progress.part(0.02, 0.95))
+        outcomes = run.map_all("Simulating", _trial, tasks, run.progress.part(0.02, 0.95))
         table = summed_up(outcomes)
         write_table(run.path(POWER), table)
         if settings.keep_cohort:

@@ -34,7 +34,6 @@ from brainshape.studies.run import Run
 from brainshape.studies.statistics import with_covariates, write_findings
 from brainshape.studies.statistics.analysis import rows_for, warn_if_too_few
 from brainshape.studies.statistics.result import CLUSTERS, MAPS, REGIONS
-from brainshape.studies.statistics.study import with_failures
 
 _WRITES = ("subjects", MAPS, INFLATED, HISTOGRAMS, CLUSTERS, REGIONS, QUALITY, SUBJECTS)
 _LEAST_SUBJECTS = 4
@@ -97,7 +96,7 @@ def histogram_statistics(
         try:
             design, ids = _design(table, described, settings, notes)
         except InputError as error:
-            raise with_failures(error, run) from None
+            raise run.with_failures(error) from None
         for name in run.failed:
             files[name].unlink(missing_ok=True)
 

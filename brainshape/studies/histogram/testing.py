@@ -23,7 +23,7 @@ from brainshape.stats.permutations import (
 from brainshape.studies.histogram.features import Features
 from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
 from brainshape.studies.run import Run
-from brainshape.studies.statistics.analysis import map_all, packed, unpacked
+from brainshape.studies.statistics.analysis import packed, unpacked
 
 BOOTSTRAP_PERMUTATIONS = 99
 
@@ -101,7 +101,7 @@ def compare(
         f"vertices from {own[0]}": (comparison, files, own, run.scratch / f"test-{own[0]}.npz")
         for own in np.array_split(vertices, -(-len(vertices) // size))
     }
-    map_all(run, "Permuting", _test, tasks, progress)
+    run.map_all("Permuting", _test, tasks, progress)
     found: dict[str, Floats] = {}
     tallies = []
     for *_, own, file in tasks.values():

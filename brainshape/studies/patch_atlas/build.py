@@ -38,7 +38,6 @@ from brainshape.studies.patch_atlas.result import (
 from brainshape.studies.patch_atlas.settings import FEATURES, PatchAtlasSettings
 from brainshape.studies.patch_atlas.summary import WRITES, Network, summarise
 from brainshape.studies.run import Run
-from brainshape.studies.statistics.analysis import map_all
 
 DISSIMILARITY = "dissimilarity.csv"
 
@@ -88,7 +87,7 @@ def build_patch_atlas(
             for name in parents
         }
         stage, progress = "Mapping to the root", run.progress.part(0.65, 0.9)
-        scores = dict(zip(tasks, map_all(run, stage, map_to_root, tasks, progress), strict=True))
+        scores = dict(zip(tasks, run.map_all(stage, map_to_root, tasks, progress), strict=True))
         network = Network(parents, {}, alpha, read_mesh(run.folder / PATCH.format(stems[root])))
         stems = {name: stems[name] for name in parents}
         details = summarise(run, table, stems, network, cuts, scores, settings)
@@ -129,7 +128,7 @@ def _compare(
     initial = settings.dissimilarity == "initial"
     tasks = {name: (file, index, initial) for index, name in enumerate(signatures)}
     terms = np.zeros((len(tasks),) * 2)
-    for row, own in enumerate(map_all(run, "Comparing", terms_with_earlier, tasks, progress)):
+    for row, own in enumerate(run.map_all("Comparing", terms_with_earlier, tasks, progress)):
         terms[row, :row] = own
     return list(signatures), terms + terms.T
 

@@ -98,7 +98,7 @@ def analyse(
         np.save(folder / "values.npy", data)
         parts = [slice(start, start + size) for start in range(0, len(permutations), size)]
         tasks = {f"part {own.start}": (folder, design, settings, mesh, own) for own in parts}
-        files = map_all(run, stage, _permute, tasks, progress)
+        files = run.map_all(stage, _permute, tasks, progress)
         stored = [read_arrays(folder / name) for name in files]
         tallies = {
             name: Tally.across_permutations([unpacked(own, name) for own in stored])
@@ -135,16 +135,6 @@ def warn_if_too_few(permutations: Permutations, settings: GroupSettings, notes: 
             f"There are only {len(permutations)} permutations, so no corrected p-value can reach "
             f"{settings.alpha:g}. {remedy}"
         )
-
-
-def map_all(
-    run: Run, stage: str, function: Any, tasks: Mapping[str, tuple[Any, ...]], progress: Progress
-) -> list[Any]:
-    """`Run.map` for the parts of one sum: if any fails the run stops, and can be resumed."""
-    done = run.map(stage, function, tasks, progress)
-    if lost := [name for name in tasks if name not in done]:
-        raise OSError(f"{stage}, {lost[0]}: {run.failed[lost[0]].removesuffix('.')}")
-    return list(done.values())
 
 
 def packed(tally: Tally, name: str) -> dict[str, Any]:

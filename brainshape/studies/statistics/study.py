@@ -88,17 +88,9 @@ def vertex_statistics(
                 regions=regions,
             )
         except InputError as error:
-            raise with_failures(error, run) from None
+            raise run.with_failures(error) from None
         folder = run.finish(statistics=_write(run, analysis), measure=measure, convergence={})
     return StatisticsResult(folder)
-
-
-def with_failures(error: InputError, run: Run) -> InputError:
-    """A refusal that also tells of the failed subjects, who may be its cause."""
-    if not run.failed:
-        return error
-    name, cause = next(iter(run.failed.items()))
-    return InputError(f"{error} {len(run.failed)} subjects had failed, such as {name}: {cause}")
 
 
 def _file_column(table: Cohort, measure: str, settings: StatisticsSettings) -> str:
