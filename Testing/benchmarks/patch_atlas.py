@@ -200,7 +200,7 @@ def trees():
     simulated_atlas()
     anatomy, rows = person_on_fs_lr(DATA, "hcpcss"), []
     cut = [
-        {"id": row.id, "group": row["group"], "patch": WORK / "atlas/patches" / f"{row.id}.vtp"}
+        {"id": row["id"], "group": row["group"], "patch": WORK / f"atlas/patches/{row['id']}.vtp"}
         for row in read_table(WORK / "people" / "fifty.csv")
     ]
     write_table(WORK / "cut.csv", cut)
