@@ -36,6 +36,7 @@ _SYNONYMS = {
     "sphere.reg": ("reg.sphere",),
 }
 _QUALIFIERS = {"reg", "h", "k", "inflated", "very", "a2009s", "dktatlas", "thresh", "msmsulc"}
+_ENOUGH_FACES = 50_000
 ANATOMICAL = ("white", "midthickness", "pial", "smoothwm", "orig")
 
 
@@ -108,7 +109,7 @@ class Hemisphere:
             )
             if not (indexed and np.isfinite(mesh.points).all()):
                 validated(mesh, str(file))
-            if mesh.volume < 0:
+            if _winds_inward(mesh):
                 self.notes.repair(f"{file}: the triangles wound inward, and were turned outward.")
                 mesh = Surface(mesh.points, mesh.faces[:, ::-1], mesh.arrays)
             self._meshes[name] = mesh
@@ -187,3 +188,8 @@ class Hemisphere:
             if ".gii" in file.name.lower() and not stem.startswith(("lh.", "rh."))
         }
         return {file: own for file, own in words.items() if own & _SIDES[self.hemi]}
+
+
+def _winds_inward(mesh: Surface) -> bool:
+    """By the sign of the volume, which a sample of a fine mesh's triangles tells."""
+    return Surface(mesh.points, mesh.faces[:: 1 + len(mesh.faces) // _ENOUGH_FACES]).volume < 0

@@ -17,7 +17,6 @@ from brainshape.io.volumes import read_labels, read_volume
 from brainshape.jobs.executor import Executor, Failure
 from brainshape.progress import Progress
 from brainshape.settings import Settings, setting
-from brainshape.studies.surface import SurfaceSettings
 
 _MESHES = ("surface", "white", "pial", "sphere")
 _VOLUMES = ("image", "parcellation", "tissue")
@@ -32,7 +31,7 @@ class CheckSettings(Settings):
     """What a cohort is checked for, beyond its files being readable."""
 
     structures: tuple[str, ...] = setting((), "Structures that every label volume must have.")
-    label_table: str = SurfaceSettings.borrowed("label_table")
+    label_table: str = setting("", "A table of label numbers and names, for another numbering.")
 
     @classmethod
     def like(cls, study: Settings) -> "CheckSettings":

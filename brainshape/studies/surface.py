@@ -21,6 +21,7 @@ from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.notes import Notes
 from brainshape.progress import SILENT, Progress
 from brainshape.settings import Settings, setting
+from brainshape.studies.scans import CheckSettings
 from brainshape.studies.structures import find_parts, neighbour_name
 
 _FAIRING = (
@@ -42,7 +43,7 @@ class SurfaceSettings(Settings):
         ("ventricle", "insula", "pallidum"),
         "Structures whose distance guides mapping. A name with no side takes the structure's.",
     )
-    label_table: str = setting("", "A table of label numbers and names, for another numbering.")
+    label_table: str = CheckSettings.borrowed("label_table")
 
 
 def reconstruct_surface(
