@@ -16,6 +16,7 @@ import brainshape
 from brainshape.errors import InputError
 from brainshape.io.results import RECORD, read_record
 from brainshape.io.surfaces import read_surface
+from brainshape.notes import gathered
 from brainshape.settings import Settings
 from brainshape.studies.scans import CheckSettings
 from BrainShapeSlicer import packages
@@ -299,6 +300,6 @@ def _notes(record: Mapping[str, Any]) -> list[str]:
     failed = _("Failed: {subject}: {cause}")
     return [
         *(failed.format(subject=key, cause=cause) for key, cause in record["failed"].items()),
-        *(_("Warning: {note}").format(note=note) for note in record["warnings"]),
-        *(_("Repaired: {note}").format(note=note) for note in record["repairs"]),
+        *(_("Warning: {note}").format(note=note) for note in gathered(record["warnings"])),
+        *(_("Repaired: {note}").format(note=note) for note in gathered(record["repairs"])),
     ]

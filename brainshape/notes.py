@@ -1,6 +1,9 @@
 """What a user should be told about work that succeeded."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+
+_MANY = 4  # files or subjects with the same note
 
 
 @dataclass
@@ -26,3 +29,18 @@ class Notes:
             self.repair(message)
         for message in other.warnings:
             self.warn(message)
+
+
+def gathered(messages: Iterable[str]) -> dict[str, list[str]]:
+    """Sentences to show, so that a note made of everyone does not bury a rare one.
+
+    What is said of many files or subjects comes once, last, and maps to their names.
+    """
+    sources: dict[str, list[str]] = {}
+    split = {message: message.partition(": ") for message in messages}
+    for source, _, said in split.values():
+        sources.setdefault(said, []).append(source)
+    common = {said: names for said, names in sources.items() if said and len(names) >= _MANY}
+    return {message: [] for message, (_, _, said) in split.items() if said not in common} | {
+        f"{names[0]} and {len(names) - 1} more: {said}": names for said, names in common.items()
+    }

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from brainshape.errors import Cancelled
+from brainshape.notes import gathered
 
 _FILE_SECONDS = 0.2  # between lines of the progress file, while the message stays the same
 _LOG_SECONDS = 10.0  # between lines, where standard error is not a terminal
@@ -63,7 +64,8 @@ class Feedback:
     ) -> None:
         """List repairs and warnings; only the first few, if a report has them all."""
         self._clear()
-        for kind, messages in (("repaired", repairs), ("warning", warnings)):
+        for kind, own in (("repaired", repairs), ("warning", warnings)):
+            messages = list(gathered(own) if report else own)
             shown = messages[:_NOTES_SHOWN] if report else messages
             for message in shown:
                 self.say(f"{kind}: {message}")

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from brainshape.notes import gathered
+
 
 @dataclass
 class Figure:
@@ -44,7 +46,7 @@ def write_report(
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["cell"] = _cell
+    environment.filters.update(cell=_cell, gathered=gathered)
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
     page = template.render(title=title, summary=summary, sections=sections, record=record)
     path.write_text(page, encoding="utf-8", errors="backslashreplace")
