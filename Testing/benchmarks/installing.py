@@ -36,7 +36,7 @@ def works(folder, *command, **environment):
 def packages():
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        address = f"git+{ROOT.as_uri()}"
+        address = f"git+file://localhost{ROOT.as_posix()}"  # Older pips want a host.
         works(scratch, sys.executable, "-m", "pip", "wheel", "--no-deps", address)
         (wheel,) = Path(scratch).glob("*.whl")
         for name, source in (("wheel", wheel.as_uri()), ("git", address)):

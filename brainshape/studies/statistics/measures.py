@@ -126,5 +126,8 @@ def _one_map(values: Floats, file: Path) -> Floats:
             f"{file}: it has {values.shape[1]} values at each vertex. Give a measure with one."
         )
     if not np.isfinite(values).any():
-        raise InputError(f"{file}: none of its values is a number. Make the file again.")
+        raise InputError(
+            f"{file}: the measure is missing at every vertex. "
+            "Give this subject the input it comes from, or take the subject out of the table."
+        )
     return values
