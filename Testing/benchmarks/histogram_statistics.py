@@ -147,8 +147,7 @@ def scaling():
 
 
 def null():
-    real, rows = anatomy(), []
-    low, high = stats.binom.interval(0.95, 200, 0.05)
+    real, rows, counts = anatomy(), [], (200, 1000)
     for patients, controls in ((10, 10), (5, 20)):
         settings = PowerSettings(
             patients=patients,
@@ -160,13 +159,13 @@ def null():
             seed=patients,
         )
         simulator = Simulator(real, settings)
-        least = [next(family_wise_p(simulator, settings, n, METHODS[:1])).min() for n in range(200)]
-        wrong = int(np.sum(np.array(least) <= 0.05))
-        rows.append(
-            (f"{patients} and {controls}", len(simulator.region), wrong, f"{low:g}-{high:g}")
-        )
-    header = ["Groups", "Vertices", "Cohorts with a finding", "95% limits"]
-    print_table("200 null cohorts, family-wise 0.05", header, rows)
+        cohorts = (family_wise_p(simulator, settings, n, METHODS[:1]) for n in range(max(counts)))
+        with one_blas_thread():
+            wrong = [next(own).min() <= 0.05 for own in cohorts]
+        rows.append((f"{patients} and {controls}", *(int(sum(wrong[:n])) for n in counts)))
+    limits = ("{:g}-{:g}".format(*stats.binom.interval(0.95, n, 0.05)) for n in counts)
+    title = f"Null cohorts with a finding at a family-wise 0.05, {len(simulator.region)} vertices"
+    print_table(title, ["Groups", *(f"Of {n}" for n in counts)], [*rows, ("95% limits", *limits)])
 
 
 def power():
