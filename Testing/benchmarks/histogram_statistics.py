@@ -112,8 +112,8 @@ def speed():
     print_table("One vertex and permutation: 140 subjects, 60 bins, one core", header, table)
 
 
-def study():
-    simulator = Simulator(anatomy(), PowerSettings(extent=0))
+def study(vertices=10242, seconds="about 180", megabytes="2048"):
+    simulator = Simulator(anatomy(), PowerSettings(extent=0, vertices=vertices))
     with tempfile.TemporaryDirectory() as folder:
         table = simulator.write(Path(folder))
         estimate = estimate_seconds(table, DEFAULTS)
@@ -122,28 +122,18 @@ def study():
     rows = [
         ("Dice", found.pop("dice"), "0.8"),
         *((name, value, "") for name, value in found.items()),
-        ("Seconds", sum(stages.values()), "about 180"),
-        *((f"  {stage}", seconds, "") for stage, seconds in stages.items() if seconds > 1),
+        ("Seconds", sum(stages.values()), seconds),
+        *((f"  {stage}", own, "") for stage, own in stages.items() if own > 1),
         ("Estimated seconds", estimate, ""),
         ("Cores busy", cores, psutil.cpu_count()),
-        ("Peak MB, all processes", round(peak), "2048"),
+        ("Peak MB, all processes", round(peak), megabytes),
     ]
-    title = "50 against 90 at 10,242 vertices, 1,000 permutations"
+    title = f"50 against 90 at {vertices:,} vertices, 1,000 permutations"
     print_table(title, ["", "Measured", "Target"], rows)
 
 
 def scaling():
-    real, rows = anatomy(), []
-    for vertices in (10242, 163842):
-        settings = PowerSettings(extent=0, patients=3, controls=3, vertices=vertices)
-        with tempfile.TemporaryDirectory() as folder:
-            table = Simulator(real, settings).write(Path(folder))
-            estimate = estimate_seconds(table, replace(DEFAULTS, permutations=19))
-            _, stages, _, peak = watched(table, DEFAULTS)
-        parts = [stages[name] for name in ("Measuring", "Histograms", "Permuting")]
-        rows.append((vertices, *parts, sum(stages.values()), estimate, round(peak)))
-    header = ["Vertices", "Measuring", "Histograms", "Permuting", "All", "Estimated", "MB (4096)"]
-    print_table("Seconds for 3 against 3 subjects; linear is 16 times", header, rows)
+    study(163842, "16 times that at 10,242", "4096")
 
 
 def null():
