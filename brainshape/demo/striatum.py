@@ -30,7 +30,9 @@ def connectivity_demo(output: Path, job: Job) -> StriatumResult:
 
 def connectivity_cohort(folder: Path) -> Path:
     """Write the donors, each with simulated streamlines, and return their table."""
-    return _with_streamlines(donor_labels(folder), folder, None)
+    # The ids say so, as they are what the report and the panel show.
+    donors = {f"{name}_simulated-tracts": path for name, path in donor_labels(folder).items()}
+    return _with_streamlines(donors, folder, None)
 
 
 def phantom_cohort(folder: Path, count: int = 3) -> Path:
@@ -45,7 +47,7 @@ def phantom_cohort(folder: Path, count: int = 3) -> Path:
 def _with_streamlines(files: dict[str, Path], folder: Path, numbering: str | None) -> Path:
     rows = []
     for seed, (name, path) in enumerate(files.items()):
-        tractogram = folder / f"{name}_simulated.tck"
+        tractogram = path.with_name(path.name.replace(".nii.gz", "_simulated.tck"))
         random = np.random.default_rng(seed)
         write_streamlines(planted_streamlines(read_labels(path, numbering), random), tractogram)
         rows.append({"id": name, "labels": path.name, "tractogram": tractogram.name})
