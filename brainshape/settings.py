@@ -14,7 +14,11 @@ Value = bool | int | float | str | tuple[str, ...]
 
 @dataclass(frozen=True)
 class Declaration:
-    """One setting. Its type is its default's; an empty string or tuple means "not given"."""
+    """One setting. Its type is its default's; an empty string or tuple means "not given".
+
+    `names` says what its text stands for, so that a panel can offer a list: a "column" of the
+    cohort, a "term" (a column or an interaction), a "group", a "structure", or a "folder".
+    """
 
     default: Value
     help: str
@@ -22,6 +26,7 @@ class Declaration:
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str, ...] = ()
+    names: str = ""
 
     def checked(self, name: str, value: object) -> Value:
         """`value` in this setting's type. A tuple may be given as comma-separated text."""

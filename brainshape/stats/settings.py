@@ -9,12 +9,14 @@ from brainshape.settings import Settings, setting
 class GroupSettings(Settings):
     """Which groups are compared by permutation."""
 
-    group: str = setting("", "The column that names each subject's group.")
+    group: str = setting("", "The column that names each subject's group.", names="column")
     compare: tuple[str, ...] = setting(
-        (), "The groups to keep, the reference first, such as control,patient. If empty, all."
+        (),
+        "The groups to keep, the reference first, such as control,patient. If empty, all.",
+        names="group",
     )
     strata: tuple[str, ...] = setting(
-        (), "Columns, such as site or sex, within whose values labels are permuted."
+        (), "Columns, such as site or sex, within whose values labels are permuted.", names="column"
     )
     covariate_table: str = setting("", "A second table with more columns, joined by id.")
     permutations: int = setting(
@@ -34,14 +36,16 @@ class DesignSettings(GroupSettings):
     """What is tested, and what is adjusted for."""
 
     predictor: str = setting(
-        "", "The column to test instead of the group, such as age, or an interaction: group:age."
+        "",
+        "The column to test instead of the group, such as age, or an interaction: group:age.",
+        names="term",
     )
     one_sample: bool = setting(False, "Test whether the mean differs from zero.")
     covariates: tuple[str, ...] = setting(
-        (), "Columns to adjust for. age:sex is an interaction, and age:age a square."
+        (), "Columns to adjust for. age:sex is an interaction, and age:age a square.", names="term"
     )
     categorical: tuple[str, ...] = setting(
-        (), "Columns whose numbers are only names, such as a site's."
+        (), "Columns whose numbers are only names, such as a site's.", names="column"
     )
 
     @property
@@ -54,7 +58,9 @@ class ModelSettings(DesignSettings):
     """How a linear model is fitted at each vertex."""
 
     divide_by: str = setting(
-        "", "A column to divide each subject's values by, such as intracranial volume."
+        "",
+        "A column to divide each subject's values by, such as intracranial volume.",
+        names="column",
     )
     alternative: str = setting(
         "two-sided",

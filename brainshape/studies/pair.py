@@ -34,7 +34,9 @@ class PairSettings(RmosSettings, SurfaceSettings):
     """How a pair is mapped. The surface settings apply to label volumes only."""
 
     target_structure: str = setting(
-        "", "The target's structure, if it is another: right-striatum, to map left to right."
+        "",
+        "The target's structure, if it is another: right-striatum, to map left to right.",
+        names="structure",
     )
 
 

@@ -37,11 +37,14 @@ _WIDE_GAP = 0.25  # times the cube root of the volume: 5 mm for a striatum
 class SurfaceSettings(Settings):
     """How a surface is made from labels."""
 
-    structure: str = setting("left-striatum", "The structure's name, or several joined by +.")
+    structure: str = setting(
+        "left-striatum", "The structure's name, or several joined by +.", names="structure"
+    )
     vertices: int = setting(1000, "The number of vertices.", low=100, high=200_000)
     neighbours: tuple[str, ...] = setting(
         ("ventricle", "insula", "pallidum"),
         "Structures whose distance guides mapping. A name with no side takes the structure's.",
+        names="structure",
     )
     label_table: str = CheckSettings.borrowed("label_table")
 

@@ -37,6 +37,7 @@ class ComplexAtlasSettings(ComplexComparisonSettings, MeanSettings):
         (),
         "Names or label values. If empty, the hippocampi, entorhinal cortices, amygdalae and "
         "thalami; where there are none of these, every label.",
+        names="structure",
     )
     align: str = setting(
         "affine",

@@ -70,7 +70,9 @@ class HistogramSettings(RegionSettings, FeatureSettings, SheetSettings, GroupSet
         choices=("riemannian", "euclidean", "multiscale"),
     )
     reference: str = setting(
-        "", "A template's folder, such as fsaverage5, whose sphere gives the common vertices."
+        "",
+        "A template's folder, such as fsaverage5, whose sphere gives the common vertices.",
+        names="folder",
     )
     vertices: int = setting(
         10242,

@@ -32,6 +32,7 @@ class PatchSettings(CuttingSettings):
         "",
         "The subject folder on which the region is defined. If empty: fsaverage, beside the "
         "subjects or in FreeSurfer; or else the first subject with the parcellation.",
+        names="folder",
     )
     hemi: str = setting("lh", "The hemisphere.", choices=("lh", "rh"))
     parcels: tuple[str, ...] = setting(

@@ -15,7 +15,9 @@ class TrajectoriesSettings(ModelSettings, MatchSettings, SurfaceSettings):
     """How change is measured, carried to the template and tested."""
 
     structure: str = setting(
-        "left-hippocampus", "The structure's name, or its subfields' names or labels joined by +."
+        "left-hippocampus",
+        "The structure's name, or its subfields' names or labels joined by +.",
+        names="structure",
     )
     neighbours: tuple[str, ...] = setting(
         (), "Structures whose distance is stored with each surface. Flows do not use it."
