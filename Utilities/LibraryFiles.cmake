@@ -122,6 +122,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/flows.py
   brainshape/io/freesurfer.py
   brainshape/io/itk_images.py
+  brainshape/io/itk_paths.py
   brainshape/io/known_numberings.py
   brainshape/io/label_tables.py
   brainshape/io/limits.py

@@ -9,6 +9,7 @@ from scipy.linalg import polar
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
 from brainshape.geometry.volume import Volume
+from brainshape.io.itk_paths import write_with
 from brainshape.io.results import read_arrays, write_arrays
 from brainshape.io.surfaces import LPS_FLIP
 from brainshape.lddmm.energy import MOST_STEPS
@@ -101,4 +102,5 @@ def _write_composite(field: Volume, pose: Floats, field_first: bool, path: Path)
         sitk.DisplacementFieldTransform(image),
         sitk.AffineTransform(matrix[:3, :3].ravel().tolist(), matrix[:3, 3].tolist()),
     ]
-    sitk.WriteTransform(sitk.CompositeTransform(parts[::-1] if field_first else parts), str(path))
+    composite = sitk.CompositeTransform(parts[::-1] if field_first else parts)
+    write_with(lambda name: sitk.WriteTransform(composite, name), path)

@@ -9,6 +9,7 @@ import numpy as np
 
 from brainshape.errors import InputError
 from brainshape.geometry.volume import Volume
+from brainshape.io.itk_paths import read_with, write_with
 from brainshape.io.limits import check_voxels
 from brainshape.io.reading import existing_file
 from brainshape.notes import Notes
@@ -72,7 +73,7 @@ def write_with_itk(volume: Volume, path: Path) -> None:
     image.SetOrigin(affine[:3, 3].tolist())
     image.SetDirection((affine[:3, :3] / volume.spacing).ravel().tolist())
     try:
-        SimpleITK.WriteImage(image, str(path), useCompression=True)
+        write_with(lambda name: SimpleITK.WriteImage(image, name, useCompression=True), path)
     except RuntimeError as error:
         raise OSError(f"{path} could not be written") from error
 
@@ -80,7 +81,7 @@ def write_with_itk(volume: Volume, path: Path) -> None:
 def _read(path: Path, image_io: str) -> Volume:
     import SimpleITK
 
-    image = SimpleITK.ReadImage(str(path), imageIO=image_io)
+    image = read_with(lambda name: SimpleITK.ReadImage(name, imageIO=image_io), path)
     dimension = image.GetDimension()
     values = SimpleITK.GetArrayFromImage(image)
     values = values.transpose(*reversed(range(dimension)), *range(dimension, values.ndim))

@@ -41,6 +41,11 @@ def refusing_damage(path: Path, kind: str) -> Iterator[None]:
         yield
     except (InputError, Cancelled, MemoryError):
         raise
+    except ImportError as error:
+        raise InputError(
+            f"{path}: reading it takes the Python package {(error.name or '').partition('.')[0]}, "
+            f"which could not be loaded ({error}). Install that package."
+        ) from error
     except PermissionError as error:
         raise InputError(
             f"{path}: permission to read it was denied. "

@@ -17,7 +17,13 @@ from typing import Any
 
 from brainshape.jobs.executor import POLL_SECONDS, WORKER_DIED, Task, attempt
 
-_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",  # macOS's Accelerate, which threadpoolctl cannot limit
+)
 
 
 def available_cores() -> int:
@@ -64,7 +70,7 @@ def _start_worker() -> subprocess.Popen[bytes]:
     library = str(Path(__file__).resolve().parents[2])
     environment = {
         **os.environ,
-        **{f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS},
+        **dict.fromkeys(_THREAD_LIMITS, "1"),
         "PYTHONPATH": os.pathsep.join([*filter(None, sys.path), library]),
     }
     return subprocess.Popen(
