@@ -17,8 +17,8 @@ from brainshape.errors import InputError
 from brainshape.io.results import RECORD, read_record
 from brainshape.io.surfaces import read_surface
 from brainshape.notes import gathered
+from brainshape.pipeline.cohort.file_check import CheckSettings
 from brainshape.settings import Settings
-from brainshape.studies.scans import CheckSettings
 from BrainShapeSlicer import packages
 from BrainShapeSlicer.controls import Controls
 from BrainShapeSlicer.inputs import InputFiles, caption

@@ -12,7 +12,7 @@ def ridge(samples, shrinkage):
 def plain_statistic(samples, second, shrinkage):
     """For (n_subjects, n_bins) points of the sphere."""
     groups = [samples[~second], samples[second]]
-    means = [hypersphere.karcher_mean(own @ own.T).coefficients @ own for own in groups]
+    means = [hypersphere.frechet_mean(own @ own.T).coefficients @ own for own in groups]
     total = 0.0
     for own, mean, other in zip(groups, means, means[::-1], strict=True):
         logs, apart = hypersphere.log(mean, own), hypersphere.log(mean, other)

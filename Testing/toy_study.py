@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from brainshape.errors import InputError
+from brainshape.pipeline.run import Run
 from brainshape.settings import Settings, setting
-from brainshape.studies.run import Run
 
 
 @dataclass(frozen=True, kw_only=True)

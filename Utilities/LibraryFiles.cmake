@@ -77,12 +77,17 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/cortex/alignment.py
   brainshape/geometry/cortex/chart.py
   brainshape/geometry/cortex/coarse.py
+  brainshape/geometry/cortex/curvatures.py
   brainshape/geometry/cortex/cutting.py
   brainshape/geometry/cortex/inflation.py
+  brainshape/geometry/cortex/meshes.py
+  brainshape/geometry/cortex/neighbourhoods.py
+  brainshape/geometry/cortex/ribbon.py
+  brainshape/geometry/cortex/thickness.py
   brainshape/geometry/crossings.py
   brainshape/geometry/curvature.py
   brainshape/geometry/edge_edits.py
-  brainshape/geometry/finishing.py
+  brainshape/geometry/fairing.py
   brainshape/geometry/handles.py
   brainshape/geometry/hypersphere.py
   brainshape/geometry/laplacian.py
@@ -96,12 +101,6 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/projection.py
   brainshape/geometry/remesh.py
   brainshape/geometry/sampling.py
-  brainshape/geometry/sheet/__init__.py
-  brainshape/geometry/sheet/curvatures.py
-  brainshape/geometry/sheet/meshes.py
-  brainshape/geometry/sheet/neighbourhoods.py
-  brainshape/geometry/sheet/ribbon.py
-  brainshape/geometry/sheet/thickness.py
   brainshape/geometry/sizes.py
   brainshape/geometry/solid.py
   brainshape/geometry/spectrum.py
@@ -115,8 +114,6 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/__init__.py
   brainshape/io/brainsuite.py
   brainshape/io/cells.py
-  brainshape/io/cohort.py
-  brainshape/io/cohort_folders.py
   brainshape/io/cortical_meshes.py
   brainshape/io/file_names.py
   brainshape/io/flows.py
@@ -164,6 +161,24 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/lddmm/settings.py
   brainshape/lddmm/transport.py
   brainshape/notes.py
+  brainshape/pipeline/__init__.py
+  brainshape/pipeline/cohort/__init__.py
+  brainshape/pipeline/cohort/check.py
+  brainshape/pipeline/cohort/covariates.py
+  brainshape/pipeline/cohort/file_check.py
+  brainshape/pipeline/cohort/folders.py
+  brainshape/pipeline/cohort/table.py
+  brainshape/pipeline/cortex.py
+  brainshape/pipeline/findings.py
+  brainshape/pipeline/glm.py
+  brainshape/pipeline/mapping.py
+  brainshape/pipeline/regions.py
+  brainshape/pipeline/run.py
+  brainshape/pipeline/sampling.py
+  brainshape/pipeline/structures/__init__.py
+  brainshape/pipeline/structures/labels.py
+  brainshape/pipeline/structures/reconstruction.py
+  brainshape/pipeline/structures/surfaces.py
   brainshape/progress.py
   brainshape/report/__init__.py
   brainshape/report/cohort.py
@@ -222,8 +237,8 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/stats/clusters.py
   brainshape/stats/design.py
   brainshape/stats/findings.py
+  brainshape/stats/glm.py
   brainshape/stats/histograms.py
-  brainshape/stats/linear.py
   brainshape/stats/mahalanobis.py
   brainshape/stats/outliers.py
   brainshape/stats/permutations.py
@@ -231,104 +246,96 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/stats/variables.py
   brainshape/stats/vectors.py
   brainshape/studies/__init__.py
-  brainshape/studies/check.py
+  brainshape/studies/combined/__init__.py
+  brainshape/studies/combined/result.py
+  brainshape/studies/combined/settings.py
+  brainshape/studies/combined/study.py
+  brainshape/studies/combined/subjects.py
   brainshape/studies/complex_atlas/__init__.py
   brainshape/studies/complex_atlas/cohort.py
   brainshape/studies/complex_atlas/comparison.py
-  brainshape/studies/complex_atlas/findings.py
-  brainshape/studies/complex_atlas/groups.py
+  brainshape/studies/complex_atlas/extraction.py
+  brainshape/studies/complex_atlas/group_tests.py
   brainshape/studies/complex_atlas/groupwise.py
   brainshape/studies/complex_atlas/measures.py
-  brainshape/studies/complex_atlas/reading.py
+  brainshape/studies/complex_atlas/outputs.py
   brainshape/studies/complex_atlas/result.py
   brainshape/studies/complex_atlas/settings.py
   brainshape/studies/complex_atlas/storage.py
   brainshape/studies/complex_atlas/study.py
   brainshape/studies/complex_atlas/subjects.py
   brainshape/studies/complex_atlas/template.py
-  brainshape/studies/function/__init__.py
-  brainshape/studies/function/combined/__init__.py
-  brainshape/studies/function/combined/result.py
-  brainshape/studies/function/combined/settings.py
-  brainshape/studies/function/combined/study.py
-  brainshape/studies/function/combined/subjects.py
-  brainshape/studies/function/expansion.py
-  brainshape/studies/function/regions.py
-  brainshape/studies/function/retinotopy/__init__.py
-  brainshape/studies/function/retinotopy/analysis.py
-  brainshape/studies/function/retinotopy/inputs.py
-  brainshape/studies/function/retinotopy/result.py
-  brainshape/studies/function/retinotopy/settings.py
-  brainshape/studies/function/retinotopy/study.py
-  brainshape/studies/function/sampling.py
-  brainshape/studies/function/smoothing.py
-  brainshape/studies/function/tracing.py
   brainshape/studies/histogram/__init__.py
-  brainshape/studies/histogram/common.py
-  brainshape/studies/histogram/estimate.py
+  brainshape/studies/histogram/descriptors.py
   brainshape/studies/histogram/features.py
-  brainshape/studies/histogram/files.py
+  brainshape/studies/histogram/permutation_test.py
   brainshape/studies/histogram/power.py
   brainshape/studies/histogram/result.py
+  brainshape/studies/histogram/run_time.py
   brainshape/studies/histogram/settings.py
-  brainshape/studies/histogram/sheets.py
   brainshape/studies/histogram/simulation.py
   brainshape/studies/histogram/study.py
   brainshape/studies/histogram/subjects.py
-  brainshape/studies/histogram/testing.py
+  brainshape/studies/histogram/template.py
   brainshape/studies/lddmm/__init__.py
   brainshape/studies/lddmm/result.py
   brainshape/studies/lddmm/settings.py
   brainshape/studies/lddmm/study.py
-  brainshape/studies/lddmm/using.py
+  brainshape/studies/lddmm/warping.py
   brainshape/studies/opening.py
-  brainshape/studies/pair.py
+  brainshape/studies/overlays/__init__.py
+  brainshape/studies/overlays/expansion.py
+  brainshape/studies/overlays/smoothing.py
+  brainshape/studies/overlays/tracing.py
+  brainshape/studies/pair/__init__.py
+  brainshape/studies/pair/result.py
+  brainshape/studies/pair/settings.py
+  brainshape/studies/pair/study.py
   brainshape/studies/patch_atlas/__init__.py
   brainshape/studies/patch_atlas/attach.py
-  brainshape/studies/patch_atlas/build.py
-  brainshape/studies/patch_atlas/carrying.py
+  brainshape/studies/patch_atlas/dissimilarity.py
   brainshape/studies/patch_atlas/folding.py
   brainshape/studies/patch_atlas/labels.py
-  brainshape/studies/patch_atlas/likeness.py
-  brainshape/studies/patch_atlas/linking.py
   brainshape/studies/patch_atlas/maps.py
   brainshape/studies/patch_atlas/patch.py
   brainshape/studies/patch_atlas/reference.py
   brainshape/studies/patch_atlas/region.py
   brainshape/studies/patch_atlas/registration.py
+  brainshape/studies/patch_atlas/resampling.py
   brainshape/studies/patch_atlas/result.py
   brainshape/studies/patch_atlas/settings.py
+  brainshape/studies/patch_atlas/study.py
   brainshape/studies/patch_atlas/subjects.py
   brainshape/studies/patch_atlas/summary.py
-  brainshape/studies/run.py
-  brainshape/studies/scans.py
-  brainshape/studies/shapes.py
+  brainshape/studies/patch_atlas/tree_maps.py
+  brainshape/studies/retinotopy/__init__.py
+  brainshape/studies/retinotopy/analysis.py
+  brainshape/studies/retinotopy/inputs.py
+  brainshape/studies/retinotopy/result.py
+  brainshape/studies/retinotopy/settings.py
+  brainshape/studies/retinotopy/study.py
   brainshape/studies/statistics/__init__.py
-  brainshape/studies/statistics/analysis.py
-  brainshape/studies/statistics/cohort.py
-  brainshape/studies/statistics/measures.py
+  brainshape/studies/statistics/inputs.py
   brainshape/studies/statistics/result.py
   brainshape/studies/statistics/settings.py
   brainshape/studies/statistics/study.py
   brainshape/studies/striatum/__init__.py
   brainshape/studies/striatum/connectivity.py
   brainshape/studies/striatum/correspondence.py
-  brainshape/studies/striatum/quality.py
+  brainshape/studies/striatum/qc.py
   brainshape/studies/striatum/regions.py
   brainshape/studies/striatum/result.py
   brainshape/studies/striatum/settings.py
   brainshape/studies/striatum/study.py
   brainshape/studies/striatum/subjects.py
-  brainshape/studies/structures.py
-  brainshape/studies/surface.py
   brainshape/studies/trajectories/__init__.py
-  brainshape/studies/trajectories/change.py
   brainshape/studies/trajectories/random_field.py
   brainshape/studies/trajectories/result.py
   brainshape/studies/trajectories/settings.py
   brainshape/studies/trajectories/study.py
   brainshape/studies/trajectories/summary.py
   brainshape/studies/trajectories/template.py
+  brainshape/studies/trajectories/transport.py
   brainshape/studies/trajectories/visits.py
   )
 

@@ -17,9 +17,9 @@ _PUBLIC = {
     "geometry.surface_map": ["SurfaceMap"],
     "io.surfaces": ["read_surface", "write_surface"],
     "io.volumes": ["read_labels"],
-    "studies.check": ["CheckSettings", "check_cohort"],
+    "pipeline.cohort.check": ["CheckSettings", "check_cohort"],
     "studies.opening": ["open_result"],
-    "studies.surface": ["SurfaceSettings", "reconstruct_surface"],
+    "pipeline.structures.reconstruction": ["SurfaceSettings", "reconstruct_surface"],
     "studies.pair": ["PairResult", "PairSettings", "map_pair", "map_surfaces"],
     "studies.striatum": ["StriatumResult", "StriatumSettings", "map_cohort"],
     "studies.patch_atlas": [
@@ -40,10 +40,10 @@ _PUBLIC = {
     "lddmm": ["MatchSettings", "Term"],
     "studies.lddmm": ["LddmmResult", "LddmmSettings", "match_files", "match_shapes"],
     "studies.trajectories": ["TrajectoriesResult", "TrajectoriesSettings", "compare_trajectories"],
-    "studies.function": [
-        "CombinedResult", "CombinedSettings", "ExpansionResult", "ExpansionSettings",
-        "RetinotopyResult", "RetinotopySettings", "SmoothingSettings", "combine_mappings",
-        "expand", "map_retinotopy", "smooth",
+    "studies.combined": ["CombinedResult", "CombinedSettings", "combine_mappings"],
+    "studies.retinotopy": ["RetinotopyResult", "RetinotopySettings", "map_retinotopy"],
+    "studies.overlays": [
+        "ExpansionResult", "ExpansionSettings", "SmoothingSettings", "expand", "smooth",
     ],
 }  # fmt: skip
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}

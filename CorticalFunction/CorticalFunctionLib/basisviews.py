@@ -8,7 +8,7 @@ from slicer.i18n import tr as _
 from brainshape.geometry.surface import Surface
 from brainshape.signals.patches import unfolded, viewing_axes
 from brainshape.signals.smoothing import ScaleSpace
-from brainshape.studies.function import ExpansionResult
+from brainshape.studies.overlays import ExpansionResult
 from BrainShapeSlicer import Controls, Scalars, Series, Stage
 from BrainShapeSlicer.colours import colourLimits
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from brainshape.studies.function import CombinedResult
+from brainshape.studies.combined import CombinedResult
 from BrainShapeSlicer import Controls, Labels, Scalars, Stage
 from BrainShapeSlicer.colours import colourLimits
 from BrainShapeSlicer.findings import drawFindings

@@ -11,15 +11,11 @@ from slicer.i18n import tr as _
 from brainshape.errors import InputError
 from brainshape.geometry.point_sets import Curve
 from brainshape.io.point_sets import read_shape
-from brainshape.studies.function import (
-    CombinedResult,
-    CombinedSettings,
-    ExpansionResult,
-    ExpansionSettings,
-    RetinotopyResult,
-)
-from brainshape.studies.function.retinotopy.settings import MapSettings, RingSettings, RunSettings
-from brainshape.studies.function.tracing import TraceSettings
+from brainshape.studies.combined import CombinedResult, CombinedSettings
+from brainshape.studies.overlays import ExpansionResult, ExpansionSettings
+from brainshape.studies.overlays.tracing import TraceSettings
+from brainshape.studies.retinotopy import RetinotopyResult
+from brainshape.studies.retinotopy.settings import MapSettings, RingSettings, RunSettings
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task, nodes
 from CorticalFunctionLib import samples
 from CorticalFunctionLib.basisviews import drawExpansion

@@ -17,7 +17,7 @@ from brainshape.signals.retinotopy.display import (
     field_radius,
 )
 from brainshape.signals.retinotopy.scotoma import disc, projection_zone
-from brainshape.studies.function import RetinotopyResult
+from brainshape.studies.retinotopy import RetinotopyResult
 from BrainShapeSlicer import Controls, Labels, Scalars, Series, Stage
 
 _CORNERS = 10  # at most, of the outline that the user starts from

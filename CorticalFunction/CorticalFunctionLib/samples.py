@@ -13,7 +13,7 @@ from brainshape.geometry.sampling import farthest_points
 from brainshape.geometry.submeshes import marked_part
 from brainshape.geometry.surface import Surface
 from brainshape.io.overlays import write_overlay
-from brainshape.studies.function.retinotopy.settings import RunSettings
+from brainshape.studies.retinotopy.settings import RunSettings
 from BrainShapeSlicer import models, nodes
 
 _CENTRAL = ("precentral", "postcentral", "supramarginal")

@@ -23,7 +23,7 @@ from brainshape.studies.histogram import (
     PowerSettings,
     SheetSettings,
 )
-from brainshape.studies.histogram.estimate import estimate_seconds
+from brainshape.studies.histogram.run_time import estimate_seconds
 from brainshape.studies.histogram.simulation import COHORT, REGION
 from brainshape.studies.statistics import StatisticsResult, StatisticsSettings
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task

@@ -11,9 +11,9 @@ from brainshape.demo.packaged import donor_labels
 from brainshape.demo.striatum import DONOR_SETTINGS, connectivity_cohort
 from brainshape.errors import InputError
 from brainshape.io.volumes import read_volume
+from brainshape.pipeline.structures.reconstruction import SurfaceSettings
 from brainshape.studies.pair import PairResult, PairSettings
 from brainshape.studies.striatum import StriatumResult, StriatumSettings
-from brainshape.studies.surface import SurfaceSettings
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task, nodes
 from BrainShapeSlicer.inputs import caption
 from BrainShapeSlicer.models import namedArray

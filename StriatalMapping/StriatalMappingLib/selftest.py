@@ -8,8 +8,8 @@ import numpy as np
 
 from brainshape.demo.striatum import PHANTOM_SETTINGS, phantom_cohort
 from brainshape.demo.tracts import planted_regions
-from brainshape.io.cohort import read_cohort
 from brainshape.io.volumes import read_labels, read_volume
+from brainshape.pipeline.cohort import read_cohort
 from brainshape.studies.pair import PairSettings
 from BrainShapeSlicer import StudyTest, nodes
 from StriatalMappingLib.logic import StriatalMappingLogic

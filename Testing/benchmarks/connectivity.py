@@ -12,9 +12,9 @@ from scipy.spatial import KDTree
 from brainshape import StriatumSettings, map_cohort, read_labels
 from brainshape.demo.striatum import DONOR_SETTINGS, connectivity_cohort
 from brainshape.demo.tracts import planted_regions
-from brainshape.io.cohort import read_cohort
 from brainshape.io.tables import write_table
 from brainshape.io.volumes import read_volume
+from brainshape.pipeline.cohort import read_cohort
 
 # Tziortzi's zones 1 to 7, in the order of our regions, and her three broad ones.
 ZONES = (

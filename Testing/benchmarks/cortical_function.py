@@ -21,9 +21,10 @@ from brainshape.io.overlays import read_parcellation, write_overlay
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.signals.retinotopy.maps import horton_hoyt, wrapped
 from brainshape.signals.smoothing import Smoother
-from brainshape.studies.function import SmoothingSettings, combine_mappings, map_retinotopy
-from brainshape.studies.function.retinotopy import study
-from brainshape.studies.function.smoothing import smooth_file
+from brainshape.studies.combined import combine_mappings
+from brainshape.studies.overlays import SmoothingSettings
+from brainshape.studies.overlays.smoothing import smooth_file
+from brainshape.studies.retinotopy import map_retinotopy, study
 
 HEMISPHERE = DATA / "freesurfer-subjects/subject1/surf/lh.white"
 HCP = DATA / "retinotopy-hcp7t"

@@ -20,14 +20,14 @@ from brainshape.io.tables import write_table
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.cortex import folder_files
 from brainshape.stats.mahalanobis import symmetric_mahalanobis
 from brainshape.stats.permutations import draw_permutations
 from brainshape.studies.histogram import HistogramSettings, PowerSettings, histogram_statistics
-from brainshape.studies.histogram.estimate import estimate_seconds
+from brainshape.studies.histogram.descriptors import described, read_sheet
 from brainshape.studies.histogram.features import Features, value_ranges
-from brainshape.studies.histogram.files import folder_files
 from brainshape.studies.histogram.power import METHODS, family_wise_p, scores, summed_up
-from brainshape.studies.histogram.sheets import described, read_sheet
+from brainshape.studies.histogram.run_time import estimate_seconds
 from brainshape.studies.histogram.simulation import Anatomy, Simulator
 
 ECOG, PEOPLE = DATA / "freesurfer-subjects" / "sample_ecog", DATA / "cortex-individuals"

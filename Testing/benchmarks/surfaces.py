@@ -14,7 +14,7 @@ from surface_quality import border_points, is_sphere_like, signed_distances, sma
 from brainshape.geometry.crossings import tangled_faces
 from brainshape.io.volumes import read_labels
 from brainshape.notes import Notes
-from brainshape.studies.surface import SurfaceSettings, reconstruct_surface
+from brainshape.pipeline.structures.reconstruction import SurfaceSettings, reconstruct_surface
 
 SETS = {
     "oasis-manual": "oasis-manual/sub-*.nii.gz",

@@ -15,7 +15,7 @@ from brainshape.io.tables import read_table
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.signals.smoothing import Smoother
 from brainshape.stats.design import Design
-from brainshape.stats.linear import LinearModel, corrected
+from brainshape.stats.glm import GLM, corrected
 from brainshape.studies.statistics import StatisticsSettings, vertex_statistics
 
 PEOPLE = DATA / "cortex-thickness-groups"
@@ -23,7 +23,7 @@ WHITE = DATA / "freesurfer-fsaverage" / "fsaverage5" / "surf" / "lh.white"
 
 
 def ours(tested, values, covariates, surface=None):
-    model = LinearModel(values, Design.of(tested, covariates))
+    model = GLM(values, Design.of(tested, covariates))
     maps = model.fit()
     return maps | corrected(maps["p"], model.tallies(model.permutations(1000, 0), surface))
 
@@ -49,7 +49,7 @@ def peers():
     print_table("Against permuted_ols: 1,000 permutations, one core", header, rows)
     second = np.array(table.texts("group")) == "Group2"
     found, expected = (
-        LinearModel(real, Design.of(second)).fit(),
+        GLM(real, Design.of(second)).fit(),
         stats.ttest_ind(real[second], real[~second]),
     )
     differences = [
@@ -75,7 +75,7 @@ def null():
                 age = random.normal(size=len(group)) + group
                 values = np.exp(values / values.std() / 2) + age[:, None]
                 values[random.integers(len(group)), : count // 4] = np.nan
-            model = LinearModel(values, Design.of(group, age))
+            model = GLM(values, Design.of(group, age))
             tallies = model.tallies(model.permutations(99, seed), patch)
             wrong += [own.p_fwe.min() <= 0.05 for own in tallies.values()]
         rows.append((name, *wrong, f"{low:g}-{high:g}"))

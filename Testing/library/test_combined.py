@@ -16,7 +16,7 @@ from brainshape.io.surfaces import write_surface
 from brainshape.jobs.job import Job
 from brainshape.signals.fusion import fuse
 from brainshape.signals.patches import coarsened
-from brainshape.studies.function import CombinedSettings, combine_mappings
+from brainshape.studies.combined import CombinedSettings, combine_mappings
 from brainshape.studies.opening import open_result
 
 

@@ -14,14 +14,14 @@ from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.io.tables import read_table, write_table
 from brainshape.io.volumes import read_volume, write_volume
 from brainshape.jobs.executor import attempt
+from brainshape.pipeline.run import Run
 from brainshape.studies.complex_atlas import (
     ComplexAtlasSettings,
     ComplexComparisonSettings,
     build_complex_atlas,
     compare_with_complex_atlas,
 )
-from brainshape.studies.complex_atlas.reading import complex_in
-from brainshape.studies.run import Run
+from brainshape.studies.complex_atlas.extraction import complex_in
 
 NAMED = {"label_table": "freesurfer"}
 

@@ -116,13 +116,13 @@ def test_the_mean_agrees_with_geomstats(monkeypatch):
     peer.optimizer.epsilon, peer.optimizer.max_iter = 1e-20, 200
     mean = peer.fit(psi * alphas[:, None]).estimate_
     densities = Densities(fields, 1.5)
-    found = densities.distance_of(hypersphere.karcher_mean(densities.gram).coefficients)
+    found = densities.distance_of(hypersphere.frechet_mean(densities.gram).coefficients)
     assert np.allclose(found, 1.5 * (np.log(alphas).mean() - np.log(mean)), atol=1e-4)
 
 
 def modes_of(fields, hbar=2):
     densities = Densities(fields, hbar)
-    centre = hypersphere.karcher_mean(densities.gram).coefficients
+    centre = hypersphere.frechet_mean(densities.gram).coefficients
     modes = principal_modes(densities, GRID, centre, 3)
     return densities, centre, modes
 
@@ -158,7 +158,7 @@ def test_quality_curves_see_two_true_modes():
     tangents[:, 1:3] = np.random.default_rng(0).normal(size=(40, 2)) * (0.04, 0.02)
     points = hypersphere.exp(np.eye(9)[0], tangents)
     gram = points @ points.T
-    first, second = quality_curves(gram, hypersphere.karcher_mean(gram).coefficients, 0)
+    first, second = quality_curves(gram, hypersphere.frechet_mean(gram).coefficients, 0)
     variances = np.linalg.eigvalsh(np.cov(tangents.T))[:-3:-1]
     assert [first["variance"], second["variance"]] == pytest.approx(variances, rel=0.01)
     assert second["compactness_percent"] == pytest.approx(100)

@@ -9,10 +9,10 @@ from vtkmodules.vtkIOLegacy import vtkPolyDataWriter
 
 from brainshape import InputError, Notes, StriatumSettings, map_cohort, write_surface
 from brainshape.geometry.volume import Volume
-from brainshape.io.cohort import read_cohort
 from brainshape.io.streamlines import read_streamline_ends, write_streamlines
 from brainshape.io.tables import write_table
 from brainshape.io.volumes import write_volume
+from brainshape.pipeline.cohort import read_cohort
 from brainshape.studies.striatum.connectivity import subject_connectivity
 
 BALL = sphere(300, radius=10)

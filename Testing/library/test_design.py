@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from brainshape.errors import InputError
-from brainshape.io.cohort import read_cohort
 from brainshape.io.tables import write_table
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import read_cohort
 from brainshape.stats.design import build_design
-from brainshape.stats.linear import LinearModel
+from brainshape.stats.glm import GLM
 from brainshape.stats.settings import DesignSettings
 
 AGES = np.array([23, 61, 35, 48, 52, 29, 70, 44, 39, 57, 66, 31.0])
@@ -40,7 +40,7 @@ def build(tmp_path):
 
 
 def fit(design):
-    return LinearModel(VALUES[design.rows], design).fit()
+    return GLM(VALUES[design.rows], design).fit()
 
 
 def test_controls_are_the_reference_unless_another_is_named(build):
@@ -75,9 +75,9 @@ def test_strata_of_pairs_give_the_paired_test(build):
 
 def test_residuals_are_permuted_within_strata(build):
     design = build(group="dx", strata="sex", covariates="age")
-    model, permutations = LinearModel(VALUES, design), design.permutations(10, 0)
+    model, permutations = GLM(VALUES, design), design.permutations(10, 0)
     residuals = VALUES - design.nuisance @ np.linalg.lstsq(design.nuisance, VALUES)[0]
-    refitted = [LinearModel(residuals[o.argsort()], design).fit()["t"] for o in permutations.orders]
+    refitted = [GLM(residuals[o.argsort()], design).fit()["t"] for o in permutations.orders]
     assert model.statistics(permutations) == pytest.approx(np.array(refitted))
     assert (permutations.of(COLUMNS["sex"]) == COLUMNS["sex"]).all()
 

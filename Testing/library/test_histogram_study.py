@@ -14,7 +14,7 @@ import brainshape
 from brainshape.cli import main
 from brainshape.demo.cortex import PHANTOM_COHORT, phantom_anatomy
 from brainshape.errors import Cancelled, InputError
-from brainshape.geometry.sheet.meshes import icosphere
+from brainshape.geometry.cortex.meshes import icosphere
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import Volume
 from brainshape.io.overlays import write_overlay
@@ -29,10 +29,10 @@ from brainshape.studies.histogram import (
     SheetSettings,
     histogram_power,
     histogram_statistics,
+    permutation_test,
     study,
-    testing,
 )
-from brainshape.studies.histogram.sheets import read_sheet
+from brainshape.studies.histogram.descriptors import read_sheet
 from brainshape.studies.histogram.simulation import Simulator
 
 SIMULATOR = Simulator(phantom_anatomy(), PHANTOM_COHORT)
@@ -113,7 +113,7 @@ def test_the_comparison_methods_find_it_too(rows, undrawn, method):
 
 
 def test_workers_and_interruptions_do_not_change_the_result(rows, undrawn, monkeypatch):
-    monkeypatch.setattr(testing, "_TASK_ROWS", 1000)
+    monkeypatch.setattr(permutation_test, "_TASK_ROWS", 1000)
     alone = run(rows[6:14]).surface.arrays
     shutil.rmtree("out")
 

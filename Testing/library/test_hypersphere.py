@@ -38,7 +38,7 @@ def test_single_precision_is_kept():
 def test_on_a_great_circle_the_centres_are_those_of_the_angles():
     angles, weights = np.array([0.0, 0.1, 0.2, 0.5, 1.5]), np.array([1.0, 2, 1, 3, 1])
     points = on_equator(angles)
-    mean = hypersphere.karcher_mean(points @ points.T, weights)
+    mean = hypersphere.frechet_mean(points @ points.T, weights)
     median = hypersphere.geodesic_median(points @ points.T)
     assert mean.converged and median.converged
     assert np.allclose(mean.coefficients @ points, on_equator(np.average(angles, weights=weights)))
@@ -46,7 +46,7 @@ def test_on_a_great_circle_the_centres_are_those_of_the_angles():
 
 
 @pytest.mark.parametrize(
-    ("find", "power"), [(hypersphere.karcher_mean, 2), (hypersphere.geodesic_median, 1)]
+    ("find", "power"), [(hypersphere.frechet_mean, 2), (hypersphere.geodesic_median, 1)]
 )
 def test_centres_agree_with_a_general_minimiser(find, power):
     points = densities(12, 5)
@@ -60,7 +60,7 @@ def test_centres_agree_with_a_general_minimiser(find, power):
     assert np.allclose(centre.coefficients @ points, best / np.linalg.norm(best), atol=1e-5)
 
 
-@pytest.mark.parametrize("find", [hypersphere.karcher_mean, hypersphere.geodesic_median])
+@pytest.mark.parametrize("find", [hypersphere.frechet_mean, hypersphere.geodesic_median])
 def test_copies_of_a_point_return_it(find):
     points = np.repeat(densities(1, 7), 4, axis=0)
     centre = find(points @ points.T)

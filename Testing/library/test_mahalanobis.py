@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from plain_statistic import plain_statistic, ridge
 
-from brainshape.geometry.hypersphere import karcher_mean
+from brainshape.geometry.hypersphere import frechet_mean
 from brainshape.stats.mahalanobis import frechet_means, hotelling, symmetric_mahalanobis
 from brainshape.stats.permutations import Tally, draw_permutations, on_common_scale
 
@@ -75,5 +75,5 @@ def test_groups_that_are_each_identical_differ_as_much_as_they_can():
 
 def test_frechet_means_are_the_hyperspheres():
     samples, _ = cohort(10, 5, 12, 0.2)
-    expected = [karcher_mean(own @ own.T).coefficients @ own for own in samples]
+    expected = [frechet_mean(own @ own.T).coefficients @ own for own in samples]
     assert frechet_means(samples) == pytest.approx(np.array(expected), abs=1e-5)

@@ -8,16 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from brainshape.errors import InputError
+from brainshape.geometry.anatomy import canonical_name, name_structures
 from brainshape.geometry.volume import LabelVolume
-from brainshape.io.known_numberings import known_numbering
+from brainshape.io.known_numberings import NUMBERINGS, known_numbering
 from brainshape.io.label_tables import read_label_table
-from brainshape.io.numbering import (
-    NUMBERINGS,
-    canonical_name,
-    expand_structures,
-    name_structures,
-    named,
-)
+from brainshape.io.numbering import expand_structures, named
 from brainshape.io.volumes import read_labels
 from brainshape.notes import Notes
 

@@ -24,7 +24,7 @@ from brainshape.studies.patch_atlas import (
     PatchAtlasSettings,
     apply_patch_atlas,
     build_patch_atlas,
-    linking,
+    tree_maps,
 )
 from brainshape.studies.patch_atlas.labels import Vote
 
@@ -165,14 +165,14 @@ class InProcess(Job):
 def test_the_tree_is_grown_again_without_a_node_that_cannot_be_mapped(
     atlas, people, tmp_path, monkeypatch
 ):
-    inner, mapper = max(map(atlas.path, atlas.subjects), key=len)[-2], linking.map_patches
+    inner, mapper = max(map(atlas.path, atlas.subjects), key=len)[-2], tree_maps.map_patches
 
     def failing(source, target, settings, names):
         if names[0] == inner:
             raise InputError("It cannot be mapped.")
         return mapper(source, target, settings, names)
 
-    monkeypatch.setattr(linking, "map_patches", failing)
+    monkeypatch.setattr(tree_maps, "map_patches", failing)
     settings = replace(people[1], reference="", group="", direct=False, iterations=1)
     result = build_patch_atlas(atlas.folder / "patches", tmp_path, settings, InProcess())
     assert list(result.failed) == [inner] and len(result.subjects) == 5

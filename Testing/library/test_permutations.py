@@ -8,7 +8,7 @@ from shapes import disc, sphere
 
 from brainshape.stats.clusters import STEP, cluster_labels, cluster_table, enhanced
 from brainshape.stats.design import Design
-from brainshape.stats.linear import LinearModel, corrected
+from brainshape.stats.glm import GLM, corrected
 from brainshape.stats.permutations import (
     Tally,
     draw_permutations,
@@ -58,7 +58,7 @@ def test_permutations_of_those_present_are_uniform():
 
 def test_exact_p_values_are_scipys(random):
     values = random.normal(size=(9, 12)).round(1)  # with ties
-    model = LinearModel(values, two_groups(4, 5), "greater")
+    model = GLM(values, two_groups(4, 5), "greater")
     expected = stats.permutation_test(
         (values[4:], values[:4]),
         lambda a, b, axis: a.mean(axis) - b.mean(axis),
@@ -69,9 +69,7 @@ def test_exact_p_values_are_scipys(random):
 
 def test_one_sample_is_scipys(random):
     values = random.normal(0.5, size=(8, 10))
-    model = LinearModel(
-        values, Design(np.ones((8, 1)), np.ones((8, 0)), np.arange(8), one_sample=True)
-    )
+    model = GLM(values, Design(np.ones((8, 1)), np.ones((8, 0)), np.arange(8), one_sample=True))
     found, expected = model.fit(), stats.ttest_1samp(values, 0)
     assert found["t"] == pytest.approx(expected.statistic, abs=1e-10)
     assert found["effect_size"] == pytest.approx(values.mean(0) / values.std(0, ddof=1))
@@ -83,7 +81,7 @@ def test_groups_with_missing_values_are_scipys(random):
     values = random.normal(size=(20, 40))
     values[random.random(values.shape) < 0.04] = np.nan
     values[:7, 0], values[:, 1] = np.nan, 0.3  # one member left; no variation
-    model = LinearModel(values, two_groups(8, 12), least_present=0.5)
+    model = GLM(values, two_groups(8, 12), least_present=0.5)
     found = model.fit()
     expected = stats.ttest_ind(values[8:, 2:], values[:8, 2:], nan_policy="omit")
     assert np.isnan(found["t"][:2]).all() and (found["n"] == np.isfinite(values).sum(0)).all()
@@ -98,7 +96,7 @@ def test_groups_with_missing_values_are_scipys(random):
 
 def test_three_groups_are_scipys_analysis_of_variance(random):
     values, groups = random.normal(size=(15, 8)), np.arange(15) % 3
-    found = LinearModel(values, Design.of(np.eye(3)[groups, 1:])).fit()
+    found = GLM(values, Design.of(np.eye(3)[groups, 1:])).fit()
     expected = stats.f_oneway(*(values[groups == group] for group in range(3)))
     assert found["F"] == pytest.approx(expected.statistic, abs=1e-10)
     assert found["p"] == pytest.approx(expected.pvalue, abs=1e-10)
@@ -107,7 +105,7 @@ def test_three_groups_are_scipys_analysis_of_variance(random):
 def test_permuted_statistics_are_freedman_and_lanes(random):
     values, covariates = random.normal(size=(14, 5)), random.normal(size=(14, 2)) * [1, 1e6]
     design = Design.of(random.normal(size=14) + covariates[:, 0], covariates)
-    model = LinearModel(values, design)
+    model = GLM(values, design)
     permutations = model.permutations(20, 0)
     fitted = design.nuisance @ np.linalg.lstsq(design.nuisance, values)[0]
     for order, found in zip(permutations.orders, model.statistics(permutations), strict=True):
@@ -147,7 +145,7 @@ def test_family_wise_error_is_held_despite_a_confound_and_missing_values(random)
         age = random.normal(size=16)
         values = random.standard_t(5, (16, 30)) + 3 * age[:, None]
         values[:2, :5] = np.nan
-        model = LinearModel(values, Design.of(age + random.normal(size=16), age))
+        model = GLM(values, Design.of(age + random.normal(size=16), age))
         tallies = model.tallies(model.permutations(19, seed), mesh)
         wrong.append([tally.p_fwe.min() <= 0.05 for tally in tallies.values()])
     low, high = stats.binom.interval(0.99, 200, 0.05)

@@ -15,8 +15,8 @@ from brainshape.geometry.crossings import tangled_faces
 from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.io.volumes import read_labels
 from brainshape.notes import Notes
+from brainshape.pipeline.structures.reconstruction import SurfaceSettings, reconstruct_surface
 from brainshape.progress import Progress
-from brainshape.studies.surface import SurfaceSettings, reconstruct_surface
 
 NAMES = ["left-caudate", "left-putamen", "left-accumbens", "left-pallidum", "right-pallidum"]
 X, Y, Z = np.indices((50, 34, 50))

@@ -10,7 +10,7 @@ from brainshape.errors import InputError
 from brainshape.geometry.contour import contour
 from brainshape.geometry.crossings import crossing_faces, folded_faces, tangled_faces
 from brainshape.geometry.edge_edits import Edges, collapse, flip, split
-from brainshape.geometry.finishing import untangled
+from brainshape.geometry.fairing import untangled
 from brainshape.geometry.remesh import remesh
 from brainshape.geometry.submeshes import marked_part
 from brainshape.geometry.surface import Surface

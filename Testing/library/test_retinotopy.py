@@ -21,9 +21,8 @@ from brainshape.io.tables import read_table
 from brainshape.signals.retinotopy import responses
 from brainshape.signals.retinotopy.maps import wrapped
 from brainshape.signals.retinotopy.scotoma import disc
-from brainshape.studies.function import RetinotopySettings, map_retinotopy
-from brainshape.studies.function.retinotopy import study
 from brainshape.studies.opening import open_result
+from brainshape.studies.retinotopy import RetinotopySettings, map_retinotopy, study
 
 SHEET = planted.folded_sheet()
 E, ANGLE, V1 = (SHEET.arrays[name] for name in ("eccentricity", "angle", "true_v1"))

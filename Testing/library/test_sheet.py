@@ -8,11 +8,11 @@ from scipy.spatial import Delaunay
 from shapes import disc, disguised, sphere
 
 from brainshape.errors import InputError
-from brainshape.geometry.sheet.curvatures import curvedness, principal_curvatures, shape_index
-from brainshape.geometry.sheet.meshes import icosphere
-from brainshape.geometry.sheet.neighbourhoods import disc_integrals
-from brainshape.geometry.sheet.ribbon import Ribbon
-from brainshape.geometry.sheet.thickness import laplace_thickness
+from brainshape.geometry.cortex.curvatures import curvedness, principal_curvatures, shape_index
+from brainshape.geometry.cortex.meshes import icosphere
+from brainshape.geometry.cortex.neighbourhoods import disc_integrals
+from brainshape.geometry.cortex.ribbon import Ribbon
+from brainshape.geometry.cortex.thickness import laplace_thickness
 from brainshape.geometry.submeshes import joined
 from brainshape.geometry.surface import Surface
 from brainshape.io.freesurfer import Hemisphere

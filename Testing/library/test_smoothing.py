@@ -18,8 +18,8 @@ from brainshape.io.volumes import write_volume
 from brainshape.notes import Notes
 from brainshape.signals.basis import Basis
 from brainshape.signals.smoothing import ScaleSpace, Smoother
-from brainshape.studies.function import ExpansionSettings, SmoothingSettings, expand, smooth
 from brainshape.studies.opening import open_result
+from brainshape.studies.overlays import ExpansionSettings, SmoothingSettings, expand, smooth
 
 SHEET = grid(np.linspace(0, 60, 41), np.linspace(0, 20, 15))
 X = SHEET.points[:, 0]

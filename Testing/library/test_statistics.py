@@ -18,7 +18,8 @@ from brainshape.io.overlays import read_overlay, write_label
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import read_table, write_table
 from brainshape.jobs.job import Job
-from brainshape.studies.statistics import StatisticsSettings, analysis, vertex_statistics
+from brainshape.pipeline import glm
+from brainshape.studies.statistics import StatisticsSettings, vertex_statistics
 
 MESH = sphere(200, 20)
 CAP = MESH.points[:, 2] > 12
@@ -47,7 +48,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    monkeypatch.setattr(analysis.Analysis, "sections", lambda *_: [])
+    monkeypatch.setattr(glm.GlmTest, "sections", lambda *_: [])
 
 
 def run(cohort, workers=1, **given):
@@ -92,7 +93,7 @@ def test_a_result_folder_is_a_cohort(folder, undrawn):
 
 def test_workers_do_not_change_the_result(folder, undrawn, monkeypatch):
     alone = run("meshes.csv", permutations=250).surface.arrays
-    monkeypatch.setattr(analysis, "_TASK_VALUES", 1)
+    monkeypatch.setattr(glm, "_TASK_VALUES", 1)
     shared = run("meshes.csv", 2, permutations=250).surface.arrays
     assert all(np.array_equal(alone[name], shared[name]) for name in alone)
 

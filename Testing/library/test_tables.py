@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from brainshape.errors import InputError
-from brainshape.io.cohort import read_cohort
 from brainshape.io.file_names import safe_file_names
 from brainshape.io.tables import read_table, write_table
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import read_cohort
 
 CLEAN = "id,labels,age,time\n007,scans/a.nii,61.5,2020-03-14\nMüller,scans/b.nii,,2021-03-14\n"
 GERMAN = CLEAN.replace(",", ";").replace("61.5", "61,5")

@@ -9,8 +9,8 @@ from host.user import User
 
 from brainshape import InputError
 from brainshape.demo import cingulate, retinotopy
-from brainshape.io.cohort import read_cohort
 from brainshape.io.point_sets import read_shape
+from brainshape.pipeline.cohort import read_cohort
 from brainshape.signals.smoothing import Smoother
 from BrainShapeSlicer import InputFiles, models, nodes
 from Utilities.extension import ROOT

@@ -11,9 +11,9 @@ from shapes import sphere
 
 from brainshape.errors import InputError
 from brainshape.geometry.volume import LabelVolume, Volume
-from brainshape.io.cohort import read_cohort
 from brainshape.io.surfaces import read_surface
 from brainshape.io.volumes import read_labels, read_volume
+from brainshape.pipeline.cohort import read_cohort
 from BrainShapeSlicer import InputFiles, models, nodes
 
 AFFINE = np.array([[0, 0, -2.0, 30], [1, 0, 0, -8], [0, -1.5, 0, 12], [0, 0, 0, 1]])

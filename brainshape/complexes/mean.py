@@ -67,7 +67,7 @@ def mean_shape(
     densities: Densities, grid: Grid, settings: MeanSettings
 ) -> tuple[MeanShape, hypersphere.Centre]:
     """The shape at the centre of the densities, and how that was found."""
-    find = hypersphere.karcher_mean if settings.centre == "mean" else hypersphere.geodesic_median
+    find = hypersphere.frechet_mean if settings.centre == "mean" else hypersphere.geodesic_median
     centre = find(densities.gram)
     distance = grid.volume(densities.distance_of(centre.coefficients))
     field = distance if densities.signed else _within_ridge(distance, densities.distances)

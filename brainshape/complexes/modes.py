@@ -82,7 +82,7 @@ def quality_curves(
     for done, left_out in enumerate(np.array_split(random.permutation(size), min(size, _FOLDS))):
         progress(done / _FOLDS)
         others = np.delete(points, left_out, axis=0)
-        mean = hypersphere.karcher_mean(others @ others.T).coefficients @ others
+        mean = hypersphere.frechet_mean(others @ others.T).coefficients @ others
         own_axes, _ = _model(others, mean)
         scores = hypersphere.log(mean, points[left_out]) @ own_axes.T
         for kept in range(1, count + 1):

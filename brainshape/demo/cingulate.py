@@ -22,7 +22,7 @@ from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.signals.smoothing import Smoother
 from brainshape.signals.tracing import Tracer
-from brainshape.studies.function import CombinedResult, CombinedSettings, combine_mappings
+from brainshape.studies.combined import CombinedResult, CombinedSettings, combine_mappings
 
 SETTINGS = CombinedSettings(group="group", reference="control-1", functions=40)
 THINNING = 0.4  # mm at its middle

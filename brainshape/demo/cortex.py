@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from brainshape.demo.packaged import INPUTS, packaged_file
-from brainshape.geometry.sheet.meshes import icosphere
+from brainshape.geometry.cortex.meshes import icosphere
 from brainshape.geometry.surface import Surface
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes

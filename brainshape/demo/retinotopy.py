@@ -13,7 +13,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.io.overlays import read_overlay, read_parcellation, write_overlay
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.jobs.job import Job
-from brainshape.studies.function import RetinotopyResult, RetinotopySettings, map_retinotopy
+from brainshape.studies.retinotopy import RetinotopyResult, RetinotopySettings, map_retinotopy
 
 SCALE, OFFSET = 15.0, 0.75  # The planted magnification is SCALE / (E + OFFSET) mm per degree.
 RUN_SETTINGS = RetinotopySettings(

@@ -48,7 +48,7 @@ class Centre:
     converged: bool
 
 
-def karcher_mean(gram: Floats, weights: Floats | None = None) -> Centre:
+def frechet_mean(gram: Floats, weights: Floats | None = None) -> Centre:
     """The point with the least weighted sum of squared distances to n samples.
 
     The mean lies in the samples' span, so it is found from their (n, n) inner products,
@@ -60,8 +60,8 @@ def karcher_mean(gram: Floats, weights: Floats | None = None) -> Centre:
 
 
 def geodesic_median(gram: Floats, weights: Floats | None = None) -> Centre:
-    """As `karcher_mean`, for the least sum of distances: Weiszfeld's steps from the mean."""
-    shares, mean = _shares(gram, weights), karcher_mean(gram, weights)
+    """As `frechet_mean`, for the least sum of distances: Weiszfeld's steps from the mean."""
+    shares, mean = _shares(gram, weights), frechet_mean(gram, weights)
     median = _descend(
         gram, mean.coefficients, lambda angles: shares / np.maximum(angles, _SAME_POINT)
     )

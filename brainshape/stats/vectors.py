@@ -16,7 +16,7 @@ from brainshape.arrays import Floats
 from brainshape.errors import InputError
 from brainshape.progress import SILENT, Progress
 from brainshape.stats.design import Design
-from brainshape.stats.linear import Basis, LinearModel, corrected
+from brainshape.stats.glm import GLM, Basis, corrected
 from brainshape.stats.permutations import Permutations, permutation_test
 
 
@@ -44,7 +44,7 @@ def vector_test(
     `whiten` weighs all directions alike, which orders the relabellings of two groups as Hotelling's
     T squared does (and of more, as Pillai's trace); it needs fewer components than subjects.
     """
-    basis, model = Basis.of(design), LinearModel(vectors, design)
+    basis, model = Basis.of(design), GLM(vectors, design)
     if not basis or not np.isfinite(vectors).all():
         raise InputError("The vectors have missing values, or too few subjects. Check the cohort.")
     components = model.fit()

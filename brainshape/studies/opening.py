@@ -13,8 +13,7 @@ def open_result(folder: AnyPath) -> Result:
     """The result object of a folder that any study wrote."""
     kind = read_record(Path(folder))["kind"]
     for study in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        if kind.replace("-", "_").startswith(study.name):  # A kind starts with its study's name.
-            importlib.import_module(f"{__package__}.{study.name}")
+        importlib.import_module(f"{__package__}.{study.name}")
     if kind not in Result.kinds:
         raise InputError(f"{folder}: this BrainShape knows no {kind} results. Upgrade to open it.")
     return Result.kinds[kind](folder)

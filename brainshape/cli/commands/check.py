@@ -1,7 +1,8 @@
 """The command that checks a cohort for any study."""
 
 from brainshape.cli.command import COHORT, Call, Command
-from brainshape.studies.check import CheckSettings, check_cohort
+from brainshape.pipeline.cohort.check import check_cohort
+from brainshape.pipeline.cohort.file_check import CheckSettings
 
 
 def _check(call: Call) -> None:

@@ -3,18 +3,12 @@
 from brainshape.cli.command import COHORT, Command
 from brainshape.demo.cingulate import combined_demo
 from brainshape.demo.retinotopy import retinotopy_demo
-from brainshape.studies.function import (
-    CombinedSettings,
-    ExpansionSettings,
-    RetinotopySettings,
-    SmoothingSettings,
-    combine_mappings,
-    expand,
-    map_retinotopy,
-)
-from brainshape.studies.function.sampling import SamplingSettings, sample_file
-from brainshape.studies.function.smoothing import smooth_file
-from brainshape.studies.function.tracing import TraceSettings, trace_file
+from brainshape.pipeline.sampling import SamplingSettings, sample_file
+from brainshape.studies.combined import CombinedSettings, combine_mappings
+from brainshape.studies.overlays import ExpansionSettings, SmoothingSettings, expand
+from brainshape.studies.overlays.smoothing import smooth_file
+from brainshape.studies.overlays.tracing import TraceSettings, trace_file
+from brainshape.studies.retinotopy import RetinotopySettings, map_retinotopy
 
 _SURFACE = "A cortical surface, or a patch of one."
 _DATA = "A map or a time series: an overlay of the surface, or a volume to sample."

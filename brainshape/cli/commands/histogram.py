@@ -13,7 +13,7 @@ from brainshape.studies.histogram import (
     histogram_power,
     histogram_statistics,
 )
-from brainshape.studies.histogram.sheets import write_sheet
+from brainshape.studies.histogram.descriptors import write_sheet
 
 
 def _power(call: Call) -> PowerResult:

@@ -2,10 +2,10 @@
 
 from brainshape.cli.command import COHORT, Command
 from brainshape.demo.striatum import connectivity_demo, striatum_demo
+from brainshape.pipeline.structures.reconstruction import SurfaceSettings
+from brainshape.pipeline.structures.surfaces import write_structure
 from brainshape.studies.pair import PairSettings, map_pair
-from brainshape.studies.shapes import write_structure
 from brainshape.studies.striatum import StriatumSettings, map_cohort
-from brainshape.studies.surface import SurfaceSettings
 
 COMMANDS = [
     Command.file(

@@ -3,7 +3,7 @@
 from brainshape.cli.command import COHORT, Command
 from brainshape.demo.trajectories import lddmm_demo, trajectories_demo
 from brainshape.studies.lddmm import LddmmSettings, match_files
-from brainshape.studies.lddmm.using import ApplySettings, ExportSettings, apply_flow, export_flow
+from brainshape.studies.lddmm.warping import ApplySettings, ExportSettings, apply_flow, export_flow
 from brainshape.studies.trajectories import TrajectoriesSettings, compare_trajectories
 
 _FLOW = "The result of brainshape lddmm, or the .npz file of any flow."

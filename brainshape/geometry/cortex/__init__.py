@@ -1,1 +1,1 @@
-"""Whole hemispheres: their folding, their alignment, and the patches cut from them."""
+"""The cortex: curvature, thickness, neighbourhoods, inflation, alignment and patches."""

@@ -10,14 +10,15 @@ import numpy as np
 
 from brainshape.arrays import Floats
 from brainshape.complexes.grids import Grid, translation
-from brainshape.io.cohort import Cohort, safe_file_names
+from brainshape.io.file_names import safe_file_names
 from brainshape.io.surfaces import LPS_FLIP
+from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.studies.complex_atlas import subjects
 from brainshape.studies.complex_atlas.result import ALIGNED, TRANSFORM
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
 from brainshape.studies.complex_atlas.subjects import Subject
-from brainshape.studies.run import Run
 
 _MOST_BYTES_IN_MEMORY = 2**30
 _PLANES = {

@@ -5,15 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from brainshape.complexes.grids import Grid, free_axes
-from brainshape.io.cohort import read_cohort
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import RECORD
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import read_cohort
+from brainshape.pipeline.cohort.covariates import with_covariates
+from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
-from brainshape.studies.complex_atlas import findings
+from brainshape.studies.complex_atlas import outputs
 from brainshape.studies.complex_atlas.cohort import Complexes
-from brainshape.studies.complex_atlas.groups import design_of
+from brainshape.studies.complex_atlas.group_tests import design_of
 from brainshape.studies.complex_atlas.groupwise import Transforms, fit_images, fit_labels
 from brainshape.studies.complex_atlas.result import (
     MEAN_IMAGE,
@@ -24,8 +26,6 @@ from brainshape.studies.complex_atlas.result import (
 )
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
 from brainshape.studies.complex_atlas.subjects import IMAGE, LABELS
-from brainshape.studies.run import Run
-from brainshape.studies.statistics import with_covariates
 
 
 def compare_with_complex_atlas(
@@ -64,7 +64,7 @@ def compare_with_complex_atlas(
             settings.label_table,
             settings.covariate_table,
         ),
-        writes=findings.WRITES,
+        writes=outputs.WRITES,
         notes=notes,
     ) as run:
         subjects, part = Complexes(run, table, least=1), run.progress.part
@@ -74,7 +74,7 @@ def compare_with_complex_atlas(
         transforms = _align(subjects, saved, with_images, settings.seed, part(0.3, 0.5))
         grids = [Grid.of(shape.field) for shape in (model.whole, *model.alone)]
         subjects.place(transforms, grids, part(0.5, 0.7))
-        details, sections, summary = findings.write_findings(
+        details, sections, summary = outputs.write_measures(
             subjects, model, settings, part(0.7, 1), (saved.indices, saved.structure_indices)
         )
         run.write_report("Comparison with a shape-complex atlas", f"Measured {summary}", sections)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from brainshape.complexes.mean import MeanSettings
+from brainshape.pipeline.structures.reconstruction import SurfaceSettings
 from brainshape.settings import setting
 from brainshape.stats.settings import DesignSettings, GroupSettings, ModelSettings
-from brainshape.studies.surface import SurfaceSettings
 
 
 @dataclass(frozen=True, kw_only=True)

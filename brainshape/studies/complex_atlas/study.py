@@ -16,30 +16,31 @@ from brainshape.complexes.surfaces import labelled_border
 from brainshape.errors import InputError
 from brainshape.geometry.hypersphere import Centre
 from brainshape.geometry.volume import Volume
-from brainshape.io.cohort import read_cohort, safe_file_names
+from brainshape.io.file_names import safe_file_names
 from brainshape.io.reading import AnyPath
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.io.volumes import write_volume
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import read_cohort
+from brainshape.pipeline.cohort.covariates import with_covariates
+from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.report import complexes as report
 from brainshape.report.page import Section
-from brainshape.studies.complex_atlas import findings, result
+from brainshape.studies.complex_atlas import outputs, result
 from brainshape.studies.complex_atlas.cohort import Complexes
-from brainshape.studies.complex_atlas.groups import design_of
+from brainshape.studies.complex_atlas.group_tests import design_of
 from brainshape.studies.complex_atlas.groupwise import align_groupwise, choose_grids
 from brainshape.studies.complex_atlas.result import ComplexAtlasResult, Rows
 from brainshape.studies.complex_atlas.settings import ComplexAtlasSettings
 from brainshape.studies.complex_atlas.storage import save_atlas
 from brainshape.studies.complex_atlas.subjects import IMAGE, LABELS
 from brainshape.studies.complex_atlas.template import keep_topology, label_template
-from brainshape.studies.run import Run
-from brainshape.studies.statistics import with_covariates
 
 _WRITES = (
-    *findings.WRITES, "alone", "model", "modes", result.DISTANCE, result.DENSITY, result.KEPT,
+    *outputs.WRITES, "alone", "model", "modes", result.DISTANCE, result.DENSITY, result.KEPT,
     result.MODES, result.TOPOLOGY, result.CONVERGENCE,
 )  # fmt: skip
 _EXTREMES = {"minus-3sd": -3.0, "plus-3sd": 3.0}
@@ -88,9 +89,7 @@ def build_complex_atlas(
         subjects.place(transforms, grids, part(0.45, 0.6))
         atlas, centre, curves = _average(subjects, grids, settings, part(0.6, 0.75))
         own, own_sections = _write_atlas(subjects, atlas, centre, curves, settings, part(0.75, 0.8))
-        details, sections, summary = findings.write_findings(
-            subjects, atlas, settings, part(0.8, 1)
-        )
+        details, sections, summary = outputs.write_measures(subjects, atlas, settings, part(0.8, 1))
         run.write_report("Shape-complex atlas", f"Built from {summary}", sections + own_sections)
         convergence = {
             "converged": centre.converged,

@@ -15,10 +15,10 @@ from brainshape.complexes.intensities import fit_image
 from brainshape.complexes.topology import topology
 from brainshape.errors import InputError
 from brainshape.geometry.volume import Volume
-from brainshape.io.cohort import Row
 from brainshape.io.volumes import write_volume
 from brainshape.notes import Notes
-from brainshape.studies.complex_atlas import reading
+from brainshape.pipeline.cohort import Row
+from brainshape.studies.complex_atlas import extraction
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
 from brainshape.studies.complex_atlas.storage import load_volumes, save_volumes
 
@@ -60,16 +60,16 @@ def extract(
     notes: Notes,
 ) -> dict[str, Any]:
     """Keep a subject's complex, and return its `volumes` by structure, `axes` and `flattening`."""
-    labels = reading.read_shapes(row.file(LABELS), settings, notes)
-    matrix, axes = reading.flattening(labels, labels.name)
-    labels = replace(labels, affine=reading.flattened_affine(labels, matrix, axes))
-    shapes, volumes = reading.complex_in(labels, structures, notes)
+    labels = extraction.read_shapes(row.file(LABELS), settings, notes)
+    matrix, axes = extraction.flattening(labels, labels.name)
+    labels = replace(labels, affine=extraction.flattened_affine(labels, matrix, axes))
+    shapes, volumes = extraction.complex_in(labels, structures, notes)
     shapes = padded(shapes, 1, axes)
     subject.folder.mkdir(parents=True, exist_ok=True)
     save_volumes(subject.folder / "labels.npz", [shapes])
     save_volumes(subject.folder / "fields.npz", Fields.of(shapes).structures)
     if with_image:
-        image = reading.image_around(row.file(IMAGE), shapes, matrix, notes)
+        image = extraction.image_around(row.file(IMAGE), shapes, matrix, notes)
         save_volumes(subject.folder / "image.npz", [image])
     return {"volumes": volumes, "axes": axes, "flattening": matrix, "voxel": voxel_size(shapes)}
 

@@ -11,7 +11,7 @@ from brainshape.errors import InputError
 from brainshape.geometry.volume import Volume
 from brainshape.io.volumes import read_volume
 from brainshape.studies.complex_atlas.cohort import Complexes
-from brainshape.studies.complex_atlas.groups import WHOLE
+from brainshape.studies.complex_atlas.group_tests import WHOLE
 from brainshape.studies.complex_atlas.result import ALIGNED, Rows
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from brainshape.arrays import Floats, Mask
-from brainshape.geometry.sheet.neighbourhoods import disc_integrals
+from brainshape.geometry.cortex.neighbourhoods import disc_integrals
 from brainshape.geometry.surface import Surface
 from brainshape.progress import SILENT, Progress
 from brainshape.signals.smoothing import Smoother

@@ -14,15 +14,15 @@ from brainshape.io.results import Result
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.run import Run
 from brainshape.report.figures import label_figure
 from brainshape.report.page import Section
 from brainshape.settings import setting
 from brainshape.stats.permutations import Tally, draw_permutations, on_common_scale
+from brainshape.studies.histogram.descriptors import described
 from brainshape.studies.histogram.features import Features, value_ranges
 from brainshape.studies.histogram.settings import DESCRIPTORS, FeatureSettings, SheetSettings
-from brainshape.studies.histogram.sheets import described
 from brainshape.studies.histogram.simulation import Anatomy, SimulationSettings, Simulator
-from brainshape.studies.run import Run
 
 POWER, SIMULATED = "power.csv", "cohort"
 METHODS = (

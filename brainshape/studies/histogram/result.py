@@ -9,8 +9,8 @@ from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.results import RankedResult, read_arrays
 from brainshape.io.surfaces import read_mesh
+from brainshape.pipeline.findings import read_findings
 from brainshape.stats.findings import Findings
-from brainshape.studies.statistics import read_findings
 
 INFLATED, HISTOGRAMS = "inflated.vtp", "histograms.npz"
 SUBJECT = "subjects/{}.vtp"

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from brainshape.pipeline.regions import RegionSettings
 from brainshape.settings import Settings, setting
 from brainshape.stats.settings import GroupSettings
-from brainshape.studies.statistics.settings import RegionSettings
 
 DESCRIPTORS = {"shape_index": "", "curvedness": "1/mm", "thickness": "mm"}  # with their units
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
+from brainshape.geometry.cortex.meshes import icosphere
 from brainshape.geometry.laplacian import FWHM_PER_SIGMA
-from brainshape.geometry.sheet.meshes import icosphere
 from brainshape.geometry.spheres import along_rays, directions, is_sphere
 from brainshape.geometry.submeshes import part_of
 from brainshape.geometry.surface import Surface
@@ -19,12 +19,12 @@ from brainshape.io.overlays import write_label
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.notes import Notes
+from brainshape.pipeline.cortex import folder_files, has_mesh
 from brainshape.progress import SILENT, Progress
 from brainshape.settings import Settings, setting
 from brainshape.signals.smoothing import Smoother
-from brainshape.studies.histogram.files import folder_files, has_mesh
+from brainshape.studies.histogram.descriptors import read_sheet
 from brainshape.studies.histogram.settings import SheetSettings
-from brainshape.studies.histogram.sheets import read_sheet
 
 COHORT, REGION = "cohort.csv", "region.label"
 

@@ -8,32 +8,38 @@ import numpy as np
 
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
-from brainshape.geometry.sheet.meshes import inflated, stacked
+from brainshape.geometry.cortex.meshes import inflated, stacked
 from brainshape.geometry.submeshes import joined
-from brainshape.io.cohort import Cohort, read_cohort, safe_file_names
+from brainshape.io.file_names import safe_file_names
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import QUALITY, SUBJECTS, write_arrays
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Cohort, read_cohort
+from brainshape.pipeline.cohort.covariates import with_covariates
+from brainshape.pipeline.cortex import file_columns, hemispheres
+from brainshape.pipeline.findings import CLUSTERS, MAPS, REGIONS, write_findings
+from brainshape.pipeline.glm import rows_for, warn_if_too_few
+from brainshape.pipeline.run import Run
 from brainshape.report.histogram import descriptor_section, peak_section, stability_section
 from brainshape.report.page import Section
 from brainshape.report.statistics import findings_sections
 from brainshape.stats.design import Design, build_design
 from brainshape.stats.findings import Findings
 from brainshape.stats.variables import listed
-from brainshape.studies.histogram.common import Common, common_spheres, on_common_mesh, read_places
 from brainshape.studies.histogram.features import Features
-from brainshape.studies.histogram.files import file_columns, hemispheres
+from brainshape.studies.histogram.permutation_test import Comparison, compare
 from brainshape.studies.histogram.result import HISTOGRAMS, INFLATED, SUBJECT, HistogramResult
 from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
 from brainshape.studies.histogram.subjects import describe, measure
-from brainshape.studies.histogram.testing import Comparison, compare
-from brainshape.studies.run import Run
-from brainshape.studies.statistics import with_covariates, write_findings
-from brainshape.studies.statistics.analysis import rows_for, warn_if_too_few
-from brainshape.studies.statistics.result import CLUSTERS, MAPS, REGIONS
+from brainshape.studies.histogram.template import (
+    Template,
+    common_spheres,
+    on_common_mesh,
+    read_sided_regions,
+)
 
 _WRITES = ("subjects", MAPS, INFLATED, HISTOGRAMS, CLUSTERS, REGIONS, QUALITY, SUBJECTS)
 _LEAST_SUBJECTS = 4
@@ -88,7 +94,7 @@ def histogram_statistics(
         measured = dict(on_common_mesh(run, measured, spheres))
         run.require(measured, _LEAST_SUBJECTS)
         sizes = dict(zip(spheres, next(iter(measured.values()))["vertices"], strict=True))
-        mask, regions = read_places(settings, sizes, notes)
+        mask, regions = read_sided_regions(settings, sizes, notes)
         ranges = [own for summary in measured.values() for own in summary["ranges"]]
         features = Features.pooled(settings, ranges, settings.method == "multiscale")
         later = {name: (kept[name], tuple(spheres), features) for name in measured}
@@ -102,7 +108,7 @@ def histogram_statistics(
 
         comparison = Comparison(features, design, settings)
         warn_if_too_few(comparison.permutations, settings, notes)
-        common = Common.read(
+        common = Template.read(
             {name: files[name] for name in ids},
             comparison.second,
             sizes,
@@ -155,7 +161,7 @@ def _tested(table: Cohort, wanted: Mask, kept: Mapping[str, Path], notes: Notes)
 
 def _findings(
     comparison: Comparison,
-    common: Common,
+    common: Template,
     maps: Mapping[str, Floats],
     regions: Mapping[str, Mask],
     ids: Collection[str],
@@ -183,7 +189,7 @@ def _findings(
 def _write_summary(
     run: Run,
     comparison: Comparison,
-    common: Common,
+    common: Template,
     findings: Findings,
     histograms: Mapping[str, Floats],
 ) -> dict[str, Any]:

@@ -12,14 +12,14 @@ from brainshape.errors import InputError
 from brainshape.geometry.spheres import is_sphere, sphere_map
 from brainshape.geometry.submeshes import joined
 from brainshape.geometry.surface import Surface
-from brainshape.io.cohort import Row
 from brainshape.io.results import read_arrays, write_arrays
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Row
+from brainshape.pipeline.cortex import row_files
+from brainshape.studies.histogram.descriptors import read_sheet
 from brainshape.studies.histogram.features import Features, carried, value_ranges
-from brainshape.studies.histogram.files import row_files
 from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
-from brainshape.studies.histogram.sheets import read_sheet
 
 _CARRY = ("data", "indices", "indptr")
 

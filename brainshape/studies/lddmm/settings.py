@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from brainshape.io.point_sets import KINDS
 from brainshape.lddmm.settings import MatchSettings
+from brainshape.pipeline.structures.reconstruction import SurfaceSettings
 from brainshape.settings import setting
-from brainshape.studies.surface import SurfaceSettings
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -25,11 +25,11 @@ from brainshape.jobs.job import Job
 from brainshape.lddmm import Match, MatchSettings, Term, match
 from brainshape.lddmm.objects import checked_terms, checked_times, radius
 from brainshape.notes import Notes
+from brainshape.pipeline.run import Run
+from brainshape.pipeline.structures.surfaces import load_shape
 from brainshape.report.flows import match_sections
 from brainshape.studies.lddmm.result import COURSE, FIT, FLOW, SHAPE, LddmmResult, deformed_name
 from brainshape.studies.lddmm.settings import LddmmSettings
-from brainshape.studies.run import Run
-from brainshape.studies.shapes import load_shape
 
 _POOR_FIT = 0.05  # mean residual over the shapes' radius
 _MOMENTS = 12  # at least, at which sizes are measured

@@ -1,7 +1,6 @@
 """Cortical patches, and the distributed atlas that maps each through its most similar."""
 
 from brainshape.studies.patch_atlas.attach import apply_patch_atlas
-from brainshape.studies.patch_atlas.build import build_patch_atlas
 from brainshape.studies.patch_atlas.maps import map_patches
 from brainshape.studies.patch_atlas.patch import cut_patch
 from brainshape.studies.patch_atlas.result import AttachedCohortResult, PatchAtlasResult
@@ -11,6 +10,7 @@ from brainshape.studies.patch_atlas.settings import (
     PatchMapSettings,
     PatchSettings,
 )
+from brainshape.studies.patch_atlas.study import build_patch_atlas
 
 __all__ = [
     "AttachSettings",

@@ -7,17 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from brainshape.errors import InputError
-from brainshape.io.cohort import safe_file_names
+from brainshape.io.file_names import safe_file_names
 from brainshape.io.reading import AnyPath, refusing_damage
 from brainshape.io.results import RECORD
 from brainshape.io.surfaces import read_mesh
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.run import Run
 from brainshape.rmos.network import data_term
 from brainshape.studies.patch_atlas import subjects
-from brainshape.studies.patch_atlas.build import path_files
-from brainshape.studies.patch_atlas.likeness import read_signatures
-from brainshape.studies.patch_atlas.linking import map_edge, map_to_root
+from brainshape.studies.patch_atlas.dissimilarity import read_signatures
 from brainshape.studies.patch_atlas.result import (
     EDGE,
     MAPS,
@@ -29,8 +28,9 @@ from brainshape.studies.patch_atlas.result import (
     PatchAtlasResult,
 )
 from brainshape.studies.patch_atlas.settings import AttachSettings, PatchAtlasSettings
+from brainshape.studies.patch_atlas.study import path_files
 from brainshape.studies.patch_atlas.summary import WRITES, Network, summarise
-from brainshape.studies.run import Run
+from brainshape.studies.patch_atlas.tree_maps import map_edge, map_to_root
 
 
 def apply_patch_atlas(
@@ -112,6 +112,6 @@ def _paths(atlas: PatchAtlasResult) -> dict[str, tuple[list[Path], list[Path]]]:
 
 
 def _nearest_node(patch: Path, name: str, stored: Path, initial: bool, *, notes: Notes) -> int:
-    yardstick, signatures = read_signatures(stored)
-    own = yardstick.signature(read_mesh(patch), name)
+    sampling, signatures = read_signatures(stored)
+    own = sampling.signature(read_mesh(patch), name)
     return int(np.argmin([data_term(own, other, initial) for other in signatures]))

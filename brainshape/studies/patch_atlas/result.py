@@ -13,11 +13,11 @@ from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.io.mappings import map_arrays, read_mapping, stored_map
 from brainshape.io.results import RankedResult, read_arrays, write_arrays
 from brainshape.io.surfaces import read_mesh
+from brainshape.pipeline.findings import read_findings
 from brainshape.rmos.energy import Maps
 from brainshape.rmos.mapping import PairMapping
 from brainshape.rmos.network import ROOT, Tree
 from brainshape.stats.findings import Findings
-from brainshape.studies.statistics import read_findings
 
 ATLAS, REFERENCE, SIGNATURES, ROI = "atlas.vtp", "reference.vtp", "signatures.npz", "roi.label"
 PATCH, HEMISPHERE, NODE = "patches/{}.vtp", "hemispheres/{}.vtp", "nodes/{}.vtp"

@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from brainshape.errors import InputError
-from brainshape.io.cohort import Cohort, Row, read_cohort
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import write_arrays
 from brainshape.io.surfaces import read_mesh, read_surface, write_surface
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Cohort, Row, read_cohort
+from brainshape.pipeline.cohort.covariates import with_covariates
+from brainshape.pipeline.glm import check_model
+from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.rmos.features import feature_values, feature_weights
 from brainshape.studies.patch_atlas.maps import check_patch
@@ -22,8 +25,6 @@ from brainshape.studies.patch_atlas.patch import PLACE, Source, cut, open_subjec
 from brainshape.studies.patch_atlas.reference import Reference
 from brainshape.studies.patch_atlas.result import HEMISPHERE, PATCH
 from brainshape.studies.patch_atlas.settings import SURFACES, AttachSettings, PatchAtlasSettings
-from brainshape.studies.run import Run
-from brainshape.studies.statistics import check_model, with_covariates
 
 SUBJECT_COLUMNS = ("subject", "patch", "surface")
 FOOTPRINT = "footprint-{}.npz"  # in the run's scratch folder

@@ -9,15 +9,17 @@ import numpy as np
 from brainshape.arrays import Ints, Mask
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
-from brainshape.io.cohort import Cohort
 from brainshape.io.overlays import write_label
 from brainshape.io.results import QUALITY, SUBJECTS, read_arrays
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.io.tables import write_table
+from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.findings import write_findings
+from brainshape.pipeline.glm import GlmTest, vertex_glm
+from brainshape.pipeline.run import Run
 from brainshape.report import patches as report
 from brainshape.stats.outliers import THRESHOLD, flag_outliers
 from brainshape.studies.patch_atlas import result as files
-from brainshape.studies.patch_atlas.carrying import Carried
 from brainshape.studies.patch_atlas.labels import (
     DRAWN,
     OWN,
@@ -26,10 +28,9 @@ from brainshape.studies.patch_atlas.labels import (
     labels_among,
     named_region,
 )
+from brainshape.studies.patch_atlas.resampling import Resampled
 from brainshape.studies.patch_atlas.settings import FEATURES, PatchAtlasSettings
 from brainshape.studies.patch_atlas.subjects import FOOTPRINT
-from brainshape.studies.run import Run
-from brainshape.studies.statistics import Analysis, analyse, write_findings
 
 COMPARISON, DICE, TREE = "comparison.csv", "dice.csv", "tree.csv"
 _OTHER_SUBJECTS = "subjects_{}.csv"
@@ -135,7 +136,7 @@ def summarise(
 
 def _carried(
     run: Run, stems: Mapping[str, str], network: Network, settings: PatchAtlasSettings
-) -> dict[str, Carried]:
+) -> dict[str, Resampled]:
     maps: dict[str, dict[str, Any]] = {}
     for name, stem in stems.items():
         run.progress(0.9)
@@ -145,7 +146,7 @@ def _carried(
             maps.setdefault(method, {})[name] = pair
     measures = [array_key(name) for name in settings.measures]
     fixed = labels_among(network.root.arrays, OWN) if network.attached else {}
-    return {method: Carried(network.root, own, measures, fixed) for method, own in maps.items()}
+    return {method: Resampled(network.root, own, measures, fixed) for method, own in maps.items()}
 
 
 def _roi(
@@ -165,7 +166,7 @@ def _roi(
 
 
 def _write_mapped(
-    run: Run, stems: Mapping[str, str], carried: Mapping[str, Carried], roi: Mask | None
+    run: Run, stems: Mapping[str, str], carried: Mapping[str, Resampled], roi: Mask | None
 ) -> None:
     """Each method's meshes and cohort table, and the region on each subject's full surface."""
     for method in reversed(list(carried)):
@@ -191,7 +192,7 @@ def _mean(values: Sequence[float | None]) -> float:
     return float(np.mean(known)) if known else np.nan
 
 
-def _scores(carried: Carried, measure: str, scores: Summaries, method: str) -> Summaries:
+def _scores(carried: Resampled, measure: str, scores: Summaries, method: str) -> Summaries:
     """How well each subject agrees with the atlas under one method."""
     correlations = carried.correlations(measure)
     overlaps: dict[str, list[float]] = {name: [] for name in carried.maps}
@@ -241,16 +242,16 @@ def _tests(
     run: Run,
     table: Cohort,
     atlas: Surface,
-    carried: Mapping[str, Carried],
+    carried: Mapping[str, Resampled],
     regions: Mapping[str, Mask],
     settings: PatchAtlasSettings,
-) -> dict[str, Analysis]:
+) -> dict[str, GlmTest]:
     """The first measure's test under each method. If it cannot be made, the maps are kept."""
     name, tests = settings.measures[0], {}
     try:
         for done, (method, own) in enumerate(carried.items() if settings.asks_for_test else ()):
             values = {n: v for n, v in own.values(array_key(name)).items() if np.isfinite(v).any()}
-            tests[method] = analyse(
+            tests[method] = vertex_glm(
                 run,
                 atlas,
                 values,

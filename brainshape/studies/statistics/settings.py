@@ -2,19 +2,9 @@
 
 from dataclasses import dataclass
 
-from brainshape.settings import Settings, setting
+from brainshape.pipeline.regions import RegionSettings
+from brainshape.settings import setting
 from brainshape.stats.settings import ModelSettings
-
-
-@dataclass(frozen=True, kw_only=True)
-class RegionSettings(Settings):
-    """Where on the common surface to test, and which regions to sum up."""
-
-    mask_file: str = setting("", "A label on the common surface. Only its vertices are tested.")
-    region_file: str = setting(
-        "", "A label or parcellation on the common surface, to outline and sum up."
-    )
-    regions: tuple[str, ...] = setting((), "The parcels of that file to use. If empty, all.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,27 +7,22 @@ import numpy as np
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
-from brainshape.io.cohort import Cohort
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import SUBJECTS
 from brainshape.io.surfaces import read_mesh
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.cohort.covariates import read_mapped_cohort, with_covariates
+from brainshape.pipeline.findings import CLUSTERS, DESIGN, MAPS, REGIONS, write_findings
+from brainshape.pipeline.glm import GlmTest, check_model, vertex_glm
+from brainshape.pipeline.regions import read_regions
+from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.signals.smoothing import Smoother
-from brainshape.studies.run import Run
-from brainshape.studies.statistics import measures
-from brainshape.studies.statistics.analysis import Analysis, analyse, check_model
-from brainshape.studies.statistics.cohort import read_mapped_cohort, with_covariates
-from brainshape.studies.statistics.result import (
-    CLUSTERS,
-    DESIGN,
-    MAPS,
-    REGIONS,
-    StatisticsResult,
-    write_findings,
-)
+from brainshape.studies.statistics import inputs
+from brainshape.studies.statistics.result import StatisticsResult
 from brainshape.studies.statistics.settings import StatisticsSettings
 
 _LEAST_SUBJECTS = 2
@@ -45,12 +40,12 @@ def vertex_statistics(
     the same triangles, which hold the measure; or the measure is a column of overlay files.
     """
     settings, notes = settings or StatisticsSettings(), Notes()
-    named = settings.measure or measures.USUAL_MEASURES[0]
+    named = settings.measure or inputs.USUAL_MEASURES[0]
     table = with_covariates(read_mapped_cohort(cohort, named, notes), settings, notes)
     table.require_unique_ids()
     column = _file_column(table, named, settings)
     check_model(table, settings)
-    mean = None if settings.surface_file else measures.result_mean(table)
+    mean = None if settings.surface_file else inputs.result_mean(table)
     given = settings.surface_file or mean
     with Run(
         StatisticsResult.kind,
@@ -65,18 +60,18 @@ def vertex_statistics(
     ) as run:
         surface, reading = read_mesh(given, notes) if given else None, run.progress.part(0, 0.1)
         if surface and column != "surface":
-            values, measure = measures.read_overlays(run, table, column, surface, reading), column
+            values, measure = inputs.read_overlays(run, table, column, surface, reading), column
         else:
-            values, surface, measure = measures.read_point_arrays(
+            values, surface, measure = inputs.read_point_arrays(
                 run, table, settings.measure, surface, reading
             )
         run.require(values, _LEAST_SUBJECTS)
         assert surface
-        parts = measures.part_names(mean, surface)
-        mask, regions = measures.read_regions(settings, surface, notes, parts)
+        parts = inputs.part_names(mean, surface)
+        mask, regions = read_regions(settings, surface, notes, parts)
         values = _prepared(values, surface, mask, measure, settings, run.progress.part(0.1, 0.15))
         try:
-            analysis = analyse(
+            analysis = vertex_glm(
                 run,
                 surface,
                 values,
@@ -96,7 +91,7 @@ def vertex_statistics(
 def _file_column(table: Cohort, measure: str, settings: StatisticsSettings) -> str:
     """The column of overlay files, or else that of meshes."""
     if table.has(measure) and any(map(_names_a_file, table.texts(measure))):
-        if not settings.surface_file and not measures.result_mean(table):
+        if not settings.surface_file and not inputs.result_mean(table):
             raise InputError(
                 f"{table.path}: the files under {measure} hold values but no surface. "
                 "Give the surface that they share as surface_file."
@@ -134,7 +129,7 @@ def _prepared(
     return dict(zip(values, data, strict=True))
 
 
-def _write(run: Run, analysis: Analysis) -> dict[str, object]:
+def _write(run: Run, analysis: GlmTest) -> dict[str, object]:
     findings, design = analysis.findings, analysis.design
     rows = zip(findings.subjects, design.matrix.tolist(), strict=True)
     write_table(

@@ -14,10 +14,10 @@ from brainshape.geometry.laplacian import FWHM_PER_SIGMA, EdgeMetric
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.geometry.volume import Volume
-from brainshape.io.cohort import Row
 from brainshape.io.streamlines import read_streamline_ends
 from brainshape.io.volumes import VOLUME_SUFFIXES, read_labels, read_volume
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Row
 from brainshape.studies.striatum.correspondence import Correspondence
 from brainshape.studies.striatum.regions import region_names, region_volume
 from brainshape.studies.striatum.settings import StriatumSettings

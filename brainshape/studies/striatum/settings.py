@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from brainshape.pipeline.structures.reconstruction import SurfaceSettings
 from brainshape.rmos.settings import RmosSettings
 from brainshape.settings import setting
 from brainshape.studies.striatum.regions import REGIONS
-from brainshape.studies.surface import SurfaceSettings
 
 
 @dataclass(frozen=True, kw_only=True)

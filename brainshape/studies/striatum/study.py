@@ -8,20 +8,21 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from brainshape.errors import InputError
-from brainshape.io.cohort import Cohort, read_cohort, safe_file_names
+from brainshape.io.file_names import safe_file_names
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import QUALITY, SUBJECTS
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Cohort, read_cohort
+from brainshape.pipeline.mapping import warn_of_unshared_context
+from brainshape.pipeline.run import Run
 from brainshape.report.cohort import atlas_section, cohort_sections
 from brainshape.rmos.features import CONTEXT_PREFIX, CURVATURE, feature_weights
-from brainshape.studies.pair import warn_of_unshared_context
-from brainshape.studies.run import Run
 from brainshape.studies.striatum import connectivity
 from brainshape.studies.striatum.correspondence import Correspondence
-from brainshape.studies.striatum.quality import quality_table
+from brainshape.studies.striatum.qc import qc_table
 from brainshape.studies.striatum.regions import region_names
 from brainshape.studies.striatum.result import (
     ATLAS,
@@ -153,7 +154,7 @@ def _write_summary(
     write_surface(cohort.mean, run.path(MEAN))
     for name, surface in cohort.corresponded.items():
         write_surface(surface, run.path(CORRESPONDED.format(stems[name])))
-    quality = quality_table(cohort, shapes, maps)
+    quality = qc_table(cohort, shapes, maps)
     write_table(run.path(QUALITY), quality)
     run.write_subjects(
         {name: {"surface": CORRESPONDED.format(stem)} for name, stem in stems.items()}

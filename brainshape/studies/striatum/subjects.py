@@ -7,12 +7,12 @@ import numpy as np
 
 from brainshape.geometry.laplacian import EdgeMetric
 from brainshape.geometry.spectrum import eigenpairs
-from brainshape.io.cohort import Row
 from brainshape.io.mappings import write_mapping
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Row
+from brainshape.pipeline.structures.surfaces import load_shape
 from brainshape.rmos.solver import rmos
-from brainshape.studies.shapes import load_shape
 from brainshape.studies.striatum.connectivity import CONNECTIVITY, subject_connectivity
 from brainshape.studies.striatum.settings import StriatumSettings
 

@@ -11,12 +11,12 @@ from brainshape.arrays import Floats
 from brainshape.errors import InputError
 from brainshape.geometry.laplacian import EdgeMetric
 from brainshape.geometry.spectrum import eigenpairs
-from brainshape.io.cohort import Cohort
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.glm import rows_for
 from brainshape.progress import Progress
 from brainshape.stats.design import Design, build_design
 from brainshape.stats.vectors import VectorTest, vector_test
-from brainshape.studies.statistics.analysis import rows_for
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
 from brainshape.studies.trajectories.summary import Summary
 
@@ -74,7 +74,7 @@ def random_field(
 
 
 def _designs(table: Cohort, settings: TrajectoriesSettings) -> list[Design]:
-    designs = [build_design(table, settings, Notes())]  # `analyse` has given its notes.
+    designs = [build_design(table, settings, Notes())]  # `vertex_glm` has given its notes.
     levels = designs[0].levels
     if not settings.predictor and 2 < len(levels) <= _MOST_PAIRED_GROUPS:
         for pair in combinations(levels, 2):

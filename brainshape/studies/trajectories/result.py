@@ -8,7 +8,8 @@ from brainshape.io.flows import read_flow
 from brainshape.io.results import CohortResult
 from brainshape.io.surfaces import read_mesh
 from brainshape.lddmm import Flow
-from brainshape.studies.statistics import Findings, read_findings
+from brainshape.pipeline.findings import read_findings
+from brainshape.stats.findings import Findings
 
 TEMPLATE, STATISTICS = "template.vtp", "statistics/"
 SURFACE, BASELINE, MAPS = "surfaces/{}/{}.vtp", "baselines/{}.vtp", "on_template/{}.vtp"

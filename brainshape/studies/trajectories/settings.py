@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from brainshape.lddmm.settings import MatchSettings
+from brainshape.pipeline.structures.reconstruction import SurfaceSettings
 from brainshape.settings import setting
 from brainshape.stats.settings import ModelSettings
-from brainshape.studies.surface import SurfaceSettings
 
 YEARS = {"years": 1.0, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
 

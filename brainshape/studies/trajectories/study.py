@@ -6,7 +6,7 @@ from typing import Any
 
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
-from brainshape.io.cohort import Cohort, read_cohort, safe_file_names
+from brainshape.io.file_names import safe_file_names
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import SUBJECTS
 from brainshape.io.surfaces import read_mesh, write_surface
@@ -15,18 +15,20 @@ from brainshape.jobs.job import Job
 from brainshape.lddmm import Term
 from brainshape.lddmm.matching import with_widths
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Cohort, read_cohort
+from brainshape.pipeline.cohort.covariates import with_covariates
+from brainshape.pipeline.findings import write_findings
+from brainshape.pipeline.glm import check_model, rows_for, vertex_glm
+from brainshape.pipeline.run import Run
+from brainshape.pipeline.structures.surfaces import load_shape
 from brainshape.report import trajectories as report
-from brainshape.studies.run import Run
-from brainshape.studies.shapes import load_shape
-from brainshape.studies.statistics import analyse, check_model, with_covariates, write_findings
-from brainshape.studies.statistics.analysis import rows_for
 from brainshape.studies.trajectories import result
-from brainshape.studies.trajectories.change import carry
 from brainshape.studies.trajectories.random_field import random_field
 from brainshape.studies.trajectories.result import TrajectoriesResult
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
 from brainshape.studies.trajectories.summary import Summary, subfields_of
 from brainshape.studies.trajectories.template import chosen_reference, estimated_template
+from brainshape.studies.trajectories.transport import carry
 from brainshape.studies.trajectories.visits import by_person, people_in, prepare
 
 _TABLES = ("visits.csv", "subfields.csv", "groups.csv", "coefficients.csv", SUBJECTS)
@@ -118,7 +120,7 @@ def _write_summary(
     if settings.asks_for_test:
         values = {name: own.arrays["log_jacobian_per_year"] for name, own in summary.maps.items()}
         try:
-            analysis = analyse(
+            analysis = vertex_glm(
                 run,
                 plain,
                 values,

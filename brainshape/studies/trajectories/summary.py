@@ -11,8 +11,8 @@ from brainshape.arrays import Floats, Mask
 from brainshape.geometry.surface import Surface
 from brainshape.notes import Notes
 from brainshape.stats.outliers import THRESHOLD, robust_scores
-from brainshape.studies.trajectories.change import Tissue, yearly
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
+from brainshape.studies.trajectories.transport import Tissue, yearly
 from brainshape.studies.trajectories.visits import Person
 
 WHOLE, EVERYONE = "whole", "everyone"

@@ -14,8 +14,8 @@ from brainshape.io.flows import read_flow, write_flow
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.lddmm import MatchSettings, Term, match
 from brainshape.notes import Notes
+from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
-from brainshape.studies.run import Run
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
 
 _MOST_PEOPLE = 60  # spread over the cohort; more would hardly move the mean

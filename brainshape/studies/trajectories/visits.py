@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from brainshape.errors import InputError
-from brainshape.io.cohort import Cohort, Row
 from brainshape.io.quantities import has_dates
 from brainshape.io.surfaces import write_surface
 from brainshape.notes import Notes
-from brainshape.studies.shapes import load_shape
+from brainshape.pipeline.cohort import Cohort, Row
+from brainshape.pipeline.structures.surfaces import load_shape
 from brainshape.studies.trajectories.settings import YEARS, TrajectoriesSettings
 
 _PERSON_COLUMNS = ("subject", "person", "participant")

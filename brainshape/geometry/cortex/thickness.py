@@ -1,0 +1,80 @@
+"""Cortical thickness by Laplace's equation: the length of the field line through each point.
+
+The potential is 0 at the white matter and 1 outside (Jones, Buchbinder and Aharon). The lines are
+not traced. Their lengths to either boundary solve a transport equation (Yezzi and Prince), which
+is triangular once the nodes are in the order of their potential.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg, spsolve_triangular
+
+from brainshape.arrays import Floats, Ints
+from brainshape.geometry.cortex.ribbon import OUTSIDE, Ribbon
+from brainshape.progress import SILENT, Progress
+
+_LEAST_SLOPE = 1e-4  # per mm. Where the field is weaker, only one kind of boundary is near.
+_LEAST_COVER = 0.02  # of a point's interpolation weights that must fall on nodes
+
+
+def laplace_thickness(ribbon: Ribbon, points: Floats, progress: Progress = SILENT) -> Floats:
+    """(n,) mm at (n, 3) RAS points within the ribbon; NaN where there is none within a voxel."""
+    potential = _potential(ribbon, progress.part(0, 0.5))
+    inward = _lengths(ribbon, np.r_[potential, 0, 1])
+    progress(0.75)
+    thickness = inward + _lengths(ribbon, 1 - np.r_[potential, 0, 1])
+    voxels, numbers = ribbon.numbers.to_voxels(points), ribbon.numbers.values
+    low, total, cover = np.floor(voxels).astype(np.intp), np.zeros(len(points)), 0.0
+    for corner in product((0, 1), repeat=3):
+        nodes = numbers[tuple(np.clip(low + corner, 0, np.array(numbers.shape) - 1).T)]
+        values = np.where(nodes >= 0, thickness[np.maximum(nodes, 0)], np.nan)
+        shares = np.where(corner, voxels - low, 1 - voxels + low).prod(axis=1) * ~np.isnan(values)
+        total, cover = total + shares * np.nan_to_num(values), cover + shares
+    return total / np.where(cover > _LEAST_COVER, cover, np.nan)
+
+
+def _potential(ribbon: Ribbon, progress: Progress) -> Floats:
+    """(n_nodes,). Shortening the steps that meet a boundary keeps the matrix symmetric."""
+    count = ribbon.neighbours.shape[2]
+    weights = (1 / (ribbon.steps * ribbon.numbers.spacing[:, None, None] ** 2)).reshape(6, count)
+    neighbours, diagonal = ribbon.neighbours.reshape(6, count), weights.sum(axis=0)
+    links = _matrix(weights, neighbours)
+    laplacian = sparse.csr_array(sparse.diags_array(diagonal) - links)
+    potential, _ = cg(
+        laplacian,
+        (weights * (neighbours == OUTSIDE)).sum(axis=0),
+        np.full(count, 0.5),
+        rtol=1e-6,
+        maxiter=2000,
+        M=sparse.diags_array(1 / diagonal),
+        callback=lambda _: progress(0.5),
+    )
+    return np.clip(potential, 0, 1)
+
+
+def _lengths(ribbon: Ribbon, potential: Floats) -> Floats:
+    """(n_nodes,) mm down the field lines, given the nodes' potential and then the boundaries'."""
+    own, lengths = potential[:-2], ribbon.steps * ribbon.numbers.spacing[:, None, None]
+    slopes = np.maximum(own - potential[ribbon.neighbours], 0) / lengths
+    forward = slopes[:, 1] > slopes[:, 0]
+    slopes, lengths, lower = (
+        np.where(forward, both[:, 1], both[:, 0]) for both in (slopes, lengths, ribbon.neighbours)
+    )
+    weights, steepest = slopes / lengths, np.linalg.norm(slopes, axis=0)
+    total = np.maximum(weights.sum(axis=0), 1e-300)
+    order = np.argsort(own, kind="stable")
+    rank = np.r_[np.argsort(order), -1, -1]
+    links = _matrix((weights / total)[:, order], np.where(weights > 0, rank[lower], -1)[:, order])
+    system = sparse.csr_array(sparse.eye_array(len(own)) - links)
+    found = spsolve_triangular(system, (steepest / total)[order], unit_diagonal=True)[rank[:-2]]
+    return np.where(steepest > _LEAST_SLOPE, found, np.nan)
+
+
+def _matrix(weights: Floats, columns: Ints) -> sparse.csr_array:
+    """Square, from (k, n) entries of each row and their columns, of which the negative are none."""
+    kept = columns.T >= 0
+    starts = np.r_[0, np.cumsum(kept.sum(axis=1))].astype(np.int32)
+    entries = (weights.T[kept], columns.T[kept].astype(np.int32), starts)
+    return sparse.csr_array(entries, shape=(len(kept),) * 2)

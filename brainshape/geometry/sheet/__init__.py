@@ -1,1 +1,0 @@
-"""The cortex as a sheet: its curvature, its thickness and neighbourhoods along it."""

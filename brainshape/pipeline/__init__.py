@@ -1,0 +1,1 @@
+"""The steps that studies share. Nothing here knows any one study."""

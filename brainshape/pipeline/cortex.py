@@ -1,0 +1,101 @@
+"""Finding the files of each subject's hemispheres, from a folder or from a table's columns."""
+
+from pathlib import Path
+
+from brainshape.errors import InputError
+from brainshape.io.freesurfer import Hemisphere
+from brainshape.io.volumes import subject_labels
+from brainshape.pipeline.cohort import Cohort, Row
+
+Files = dict[str, Path]  # by the keys of `_IN_FOLDERS`, and "tissue"
+
+# A column's name, and what FreeSurfer calls the same.
+_IN_FOLDERS = {
+    "surface": ("midthickness",),
+    "white": ("white",),
+    "pial": ("pial",),
+    "thickness": ("thickness",),
+    "sphere": ("sphere.reg",),
+    "cortex": ("cortex", "aparc", "aparc.a2009s"),
+}
+_NAMES = (*_IN_FOLDERS, "tissue")
+_MESHES = ("surface", "white", "pial")
+_HEMISPHERES = ("lh", "rh")
+
+
+def file_columns(table: Cohort) -> list[str]:
+    """The columns of the table that name input files or folders."""
+    names = [f"{side}{name}" for side in ("", "lh_", "rh_") for name in _NAMES]
+    found = [name for name in names if table.has(name)]
+    # With meshes in columns, a column called subject may be only a name.
+    if table.has("subject") and any(map(_subject_folder, table)):
+        return ["subject", *found]
+    if not any(name.endswith(_MESHES) for name in found):
+        table.require("surface")
+    return found
+
+
+def folder_files(folder: Path, hemi: str) -> Files:
+    """What a FreeSurfer subject, or a folder of GIFTI files, has for a hemisphere."""
+    side = Hemisphere(folder, hemi)
+    files = {
+        name: next(filter(None, map(side.find, own)), None) for name, own in _IN_FOLDERS.items()
+    }
+    ribbon = folder / "mri" / "ribbon.mgz"
+    files["tissue"] = ribbon if ribbon.is_file() else subject_labels(folder)
+    return {name: file for name, file in files.items() if file}
+
+
+def row_files(row: Row, hemi: str) -> Files:
+    """A column such as lh_thickness comes before thickness, and that before the folder's."""
+    given = {
+        name: row.optional_file(f"{hemi}_{name}") or row.optional_file(name) for name in _NAMES
+    }
+    folder = _subject_folder(row)
+    if not folder and not any(map(given.get, _MESHES)):
+        folder = row.optional_file("subject")  # Reading it says what is wrong with it.
+    files = folder_files(folder, hemi) if folder else {}
+    files |= {name: file for name, file in given.items() if file}
+    if not has_mesh(files):
+        where = folder or f"{row.path}, line {row.line}"
+        raise InputError(
+            f"{where}: there is no surface for {hemi}. Give its white and pial surfaces, or its "
+            "mid-surface."
+        )
+    return files
+
+
+def has_mesh(files: Files) -> bool:
+    """Whether there is any surface of the cortex among the files."""
+    return any(name in files for name in _MESHES)
+
+
+def hemispheres(table: Cohort, wanted: str) -> tuple[str, ...]:
+    """The hemispheres to study. Columns that name no side count as one, the left unless wanted."""
+    if wanted in _HEMISPHERES:
+        return (wanted,)
+    if any(table.has(name) and any(table.texts(name)) for name in _MESHES):
+        if wanted == "both":
+            raise InputError(
+                f"{table.path}: its columns name no hemisphere. For both, give columns such as "
+                "lh_surface, lh_thickness, rh_surface and rh_thickness."
+            )
+        return ("lh",)
+    common = tuple(own for own in _HEMISPHERES if 2 * len(usable_files(table, own)) > len(table))
+    return _HEMISPHERES if wanted == "both" else common or ("lh",)
+
+
+def usable_files(table: Cohort, hemi: str) -> list[Files]:
+    """The files of those who have a surface for this hemisphere."""
+    found = []
+    for row in table:
+        try:
+            found.append(row_files(row, hemi))
+        except InputError:
+            continue  # It is reported when the subject is read.
+    return found
+
+
+def _subject_folder(row: Row) -> Path | None:
+    folder = row.optional_file("subject")
+    return folder if folder and folder.is_dir() else None

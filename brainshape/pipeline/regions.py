@@ -1,0 +1,165 @@
+"""A region of a surface that remembers where its vertices came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from brainshape.arrays import Floats, Ints, Mask, Values
+from brainshape.errors import InputError
+from brainshape.geometry.submeshes import marked_part
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.validation import validated
+from brainshape.io.overlays import UNLABELLED, Parcellation, read_label, read_parcellation
+from brainshape.io.reading import AnyPath
+from brainshape.io.surfaces import read_mesh
+from brainshape.notes import Notes
+from brainshape.settings import Settings, setting
+from brainshape.signals.basis import Basis
+
+_NUMBER = "the vertex's number"
+_SPECK = 0.05  # of a region's area: smaller islands are left out
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskSettings(Settings):
+    """Which part of a surface is used."""
+
+    mask_file: str = setting(
+        "", "A label, annotation or mask of the region to keep to. If empty, the whole surface."
+    )
+    parcels: tuple[str, ...] = setting((), "The parcels that make up the region. If empty, all.")
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A sound mesh, cut from a `whole` one that overlays fit vertex for vertex."""
+
+    surface: Surface
+    vertices: Ints  # (n_vertices,): the place of each in `whole`
+    whole: Surface
+    name: str  # starts each message
+
+    @classmethod
+    def of(cls, mesh: Surface, name: str, notes: Notes) -> "Region":
+        """All of a mesh that is fit for use."""
+        numbered = mesh.with_arrays({_NUMBER: np.arange(len(mesh.points))})
+        sound = validated(numbered, name, notes, one_piece=False)
+        return cls(Surface(sound.points, sound.faces), sound.arrays[_NUMBER], mesh, name)
+
+    def part(self, marked: Mask, name: str = "") -> "Region":
+        """The triangles whose corners are all marked, among the (n_vertices,) of this region."""
+        surface, kept = marked_part(self.surface, marked)
+        if not len(kept):
+            raise InputError(
+                f"{name or self.name}: the region holds no whole triangle of the surface. "
+                "Choose a larger one."
+            )
+        return Region(surface, self.vertices[kept], self.whole, name or self.name)
+
+    def labelled(self, parcellation: Parcellation, parcels: Sequence[str]) -> "Region":
+        """The part in these parcels of the whole mesh, or else in any."""
+        marked = parcellation.mask(parcels) if parcels else parcellation.labels != UNLABELLED
+        return self.part(marked[self.vertices], parcellation.source)
+
+    def chosen(self, file: AnyPath, parcels: Sequence[str], notes: Notes) -> "Region":
+        """The part that a file of labels marks, or everything if there is no file."""
+        if file:
+            return self.labelled(read_parcellation(file, len(self.whole.points), notes), parcels)
+        if parcels:
+            raise InputError(
+                f"{self.name}: parcels were named, but no file holds them. Give the mask file."
+            )
+        return self
+
+    @property
+    def piece_areas(self) -> Floats:
+        """(n_pieces,) in mm^2."""
+        return np.bincount(self.surface.pieces, self.surface.vertex_areas).astype(float)
+
+    def largest_piece(self) -> "Region":
+        """Without the other pieces, whatever their size."""
+        return self.part(self.surface.pieces == self.piece_areas.argmax())
+
+    def in_one_piece(self, notes: Notes) -> "Region":
+        """Without stray islands. Refuses a region that truly is in several pieces."""
+        areas = np.sort(self.piece_areas)[::-1]
+        if len(areas) == 1:
+            return self
+        if areas[1:].sum() > _SPECK * areas.sum():
+            raise InputError(
+                f"{self.name}: the region is in {len(areas):,} separate pieces, the largest of "
+                f"{areas[0]:,.0f} and {areas[1]:,.0f} mm2. Join them, or choose one."
+            )
+        notes.repair(
+            f"{self.name}: islands apart from the region were left out "
+            f"({len(areas) - 1:,}, with {areas[1:].sum():.3g} mm2 in all)."
+        )
+        return self.largest_piece()
+
+    def spread(self, values: Values, outside: float = np.nan) -> Values:
+        """The region's (n_vertices, ...) values on the whole mesh."""
+        whole = np.full((len(self.whole.points), *values.shape[1:]), outside, values.dtype)
+        whole[self.vertices] = values
+        return whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegionSettings(Settings):
+    """Where on the common surface to test, and which regions to sum up."""
+
+    mask_file: str = setting("", "A label on the common surface. Only its vertices are tested.")
+    region_file: str = setting(
+        "", "A label or parcellation on the common surface, to outline and sum up."
+    )
+    regions: tuple[str, ...] = setting((), "The parcels of that file to use. If empty, all.")
+
+
+def read_regions(
+    settings: RegionSettings, surface: Surface, notes: Notes, parts: Sequence[str] = ()
+) -> tuple[Mask | None, dict[str, Mask]]:
+    """The mask, and the regions by name: those of the file, or else the surface's own `parts`."""
+    count = len(surface.points)
+    mask = read_label(settings.mask_file, count, notes) if settings.mask_file else None
+    if not settings.region_file:
+        if settings.regions:
+            raise InputError("Regions were named without their file. Give it as region_file.")
+        return mask, {name: surface.arrays["part"] == part for part, name in enumerate(parts)}
+    parcels = read_parcellation(settings.region_file, count, notes)
+    names = settings.regions or dict.fromkeys(parcels.names.values())
+    regions = {name: parcels.mask([name]) for name in names}
+    return mask, {name: inside for name, inside in regions.items() if inside.any()}
+
+
+def read_region(surface: AnyPath, notes: Notes) -> Region:
+    """All of a surface file."""
+    return Region.of(read_mesh(surface, notes), str(surface), notes)
+
+
+_MOST_BASIS_VALUES = 200_000_000  # The solver holds about three times as many.
+
+
+def region_basis(region: Region, count: int) -> Basis:
+    """The basis of a region in one piece, unless it cannot be had."""
+    size = len(region.vertices)
+    most = min(size, _MOST_BASIS_VALUES // size)
+    if count > most:
+        raise InputError(
+            f"{region.name}: {count:,} basis functions are too many for a region of {size:,} "
+            f"vertices. Ask for at most {most:,}."
+        )
+    return Basis.of(region.surface, count)
+
+
+_FARTHEST = 10.0  # mm
+
+
+def check_on_surface(points: Floats, name: str, region: Region) -> None:
+    """Refuse (n, 3) points that were not placed on the region."""
+    away = KDTree(region.surface.points).query(points)[0]
+    if away.max() > _FARTHEST + region.surface.edge_lengths.mean():
+        raise InputError(
+            f"{name}: point {away.argmax() + 1} lies {away.max():.0f} mm from {region.name}. "
+            "Place it on the surface, and check whether the file is in RAS or LPS."
+        )

@@ -1,0 +1,1 @@
+"""A subject's structure, from a segmentation or a mesh to a surface."""

@@ -1,0 +1,99 @@
+"""Permutation tests of shape and volume, for the whole complex and each structure."""
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.geometry.surface import Surface
+from brainshape.pipeline.glm import rows_for, warn_if_too_few
+from brainshape.progress import Progress
+from brainshape.stats.design import Design, build_design
+from brainshape.stats.glm import GLM, corrected
+from brainshape.stats.permutations import Permutations
+from brainshape.stats.vectors import vector_test
+from brainshape.studies.complex_atlas.cohort import Complexes
+from brainshape.studies.complex_atlas.measures import Measures
+from brainshape.studies.complex_atlas.result import Rows
+from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
+
+WHOLE = "whole complex"
+
+
+def design_of(cohort: Complexes, settings: ComplexComparisonSettings) -> Design | None:
+    """The design for those who have not failed, if a test was asked for. A bad one is refused."""
+    if not settings.asks_for_test:
+        return None
+    return build_design(rows_for(cohort.table, cohort.subjects), settings, cohort.run.notes)
+
+
+def compare_groups(
+    measures: Measures,
+    cohort: Complexes,
+    surface: Surface,
+    design: Design,
+    settings: ComplexComparisonSettings,
+    progress: Progress,
+) -> tuple[Rows, Surface]:
+    """A row for each measure of each region, and the surface with the departures' test.
+
+    `p_fwe` is corrected over the regions of one measure, or over the vertices.
+    """
+    progress(0, "Permuting")
+    permutations = design.permutations(settings.permutations, settings.seed)
+    warn_if_too_few(permutations, settings, cohort.run.notes)
+    regions = [WHOLE, *cohort.names] if len(cohort.names) > 1 else [WHOLE]
+    shapes = [
+        vector_test(own[design.rows], design, permutations, progress.part(0, 0))
+        if own.size
+        else None
+        for own in measures.tangents[: len(regions)]
+    ]
+    p = np.array([own.p if own else 1.0 for own in shapes])
+    rows = [
+        {
+            "measure": "shape",
+            "structure": region,
+            "statistic": own.statistic if own else 0.0,
+            "effect": None,
+            "effect_size": own.explained if own else 0.0,
+            "p": float(plain),
+            "p_fwe": float(adjusted),
+        }
+        for region, own, plain, adjusted in zip(regions, shapes, p, _holm(p), strict=True)
+    ]
+    for measure in ("aligned_volume_mm3", "native_volume_mm3"):
+        values = np.array([[row[measure] for row in own] for own in measures.rows[: len(regions)]])
+        found = _linear(values.T, design, permutations, progress.part(0, 0))
+        rows += [
+            {"measure": measure, "structure": region}
+            | {name: float(column[place]) for name, column in found.items()}
+            for place, region in enumerate(regions)
+        ]
+    mesh = surface if settings.tfce else None
+    maps = _linear(measures.departures, design, permutations, progress, mesh)
+    maps["significant"] = 1.0 * (maps.get("p_tfce", maps["p_fwe"]) <= settings.alpha)
+    return rows, surface.with_arrays(maps)
+
+
+def _linear(
+    values: Floats,
+    design: Design,
+    permutations: Permutations,
+    progress: Progress,
+    mesh: Surface | None = None,
+) -> dict[str, Floats]:
+    model = GLM(values[design.rows], design)
+    fitted = model.fit()
+    found = corrected(fitted["p"], model.tallies(permutations, mesh, progress))
+    return {
+        "statistic": fitted["t" if "t" in fitted else "F"],
+        "effect": fitted.get("effect", np.full(values.shape[1], np.nan)),
+        "effect_size": fitted["effect_size"],
+        "p": found["p_permutation"],
+        **{name: found[name] for name in ("p_fwe", "p_tfce") if name in found},
+    }
+
+
+def _holm(p: Floats) -> Floats:
+    order, adjusted = np.argsort(p), np.empty(len(p))
+    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return np.minimum(adjusted, 1)

@@ -1,0 +1,99 @@
+"""What both studies write once there is an atlas: the subjects' measures, and the group tests."""
+
+from typing import Any
+
+import numpy as np
+
+from brainshape.complexes.atlas import Atlas
+from brainshape.complexes.surfaces import labelled_border
+from brainshape.io.results import SUBJECTS, write_arrays
+from brainshape.io.surfaces import write_surface
+from brainshape.io.tables import write_table
+from brainshape.io.volumes import write_volume
+from brainshape.progress import Progress
+from brainshape.report import complexes as report
+from brainshape.report.page import Section
+from brainshape.studies.complex_atlas import result
+from brainshape.studies.complex_atlas.cohort import Complexes
+from brainshape.studies.complex_atlas.group_tests import compare_groups, design_of
+from brainshape.studies.complex_atlas.measures import flagged, measure
+from brainshape.studies.complex_atlas.result import Rows
+from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
+
+WRITES = (
+    "aligned", "transforms", SUBJECTS, result.ATLAS, result.SURFACE, result.NAMES,
+    result.STRUCTURES, result.SCORES, result.DEPARTURES, result.GROUP_TESTS, result.GROUP_MAP,
+)  # fmt: skip
+
+
+def write_measures(
+    cohort: Complexes,
+    atlas: Atlas,
+    settings: ComplexComparisonSettings,
+    progress: Progress,
+    usual: tuple[Rows, Rows] | None = None,
+) -> tuple[dict[str, Any], list[Section], str]:
+    """Returns what result.json holds of them, their sections of the report, and a summary."""
+    run, names, ids = cohort.run, cohort.names, list(cohort.subjects)
+    surface = labelled_border(atlas.whole.field, atlas.territories)
+    write_volume(atlas.labels(), run.path(result.ATLAS))
+    write_surface(surface, run.path(result.SURFACE))
+    write_table(run.path(result.NAMES), [{"name": n, "value": k} for k, n in enumerate(names, 1)])
+
+    measures = measure(cohort, atlas, surface, progress.part(0, 0.4))
+    indices = flagged(measures.rows[0], measures.structure_rows, usual)
+    run.write_subjects(
+        {
+            row["id"]: {**row, "labels": result.ALIGNED.format(cohort.stems[row["id"]])}
+            for row in indices
+        }
+    )
+    write_table(run.path(result.STRUCTURES), measures.structure_rows)
+    write_table(
+        run.path(result.SCORES),
+        [
+            {"id": name, **{f"mode_{k}": score for k, score in enumerate(own, 1)}}
+            for name, own in zip(ids, measures.scores, strict=True)
+        ],
+    )
+    write_arrays(
+        run.path(result.DEPARTURES),
+        {"ids": np.array(ids), "departures": measures.departures.astype(np.float16)},
+    )
+
+    tests: Rows = []
+    sections, groups = [], dict.fromkeys(ids, "")
+    if design := design_of(cohort, settings):
+        tests, tested = compare_groups(
+            measures, cohort, surface, design, settings, progress.part(0.4, 0.6)
+        )
+        write_table(run.path(result.GROUP_TESTS), tests)
+        write_surface(tested, run.path(result.GROUP_MAP))
+        sections.append(report.group_section(tested, tests, design.description, settings.alpha))
+        if design.groups is not None:
+            groups |= {
+                ids[row]: design.levels[k]
+                for row, k in zip(design.rows, design.groups, strict=True)
+            }
+    progress(0.6, "Drawing the report")
+    sections += [
+        report.index_section(indices, measures.structure_rows, measures.scores, groups),
+        report.departure_section(surface, measures.departures, indices, progress.part(0.6, 1)),
+    ]
+    count = sum(bool(row["flags"]) for row in indices)
+    summary = (
+        f"{len(ids)} of {len(ids) + len(run.failed)} subjects. Mean similarity index: "
+        f"{np.mean([row['similarity_index'] for row in indices]):.3f}. "
+        f"Flagged for a look: {count or 'none'}."
+    )
+    details = {
+        "subjects": {name: cohort.stems[name] for name in ids},
+        "structures": names,
+        "groups": groups,
+        "indices": indices,
+        "structure_indices": measures.structure_rows,
+        "scores": measures.scores,
+        "group_tests": tests,
+        "tested": design.description if design else "",
+    }
+    return details, [report.atlas_section(surface, names), *sections], summary

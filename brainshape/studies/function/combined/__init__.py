@@ -1,1 +1,0 @@
-"""A measure carried to a template by three mappings, fused and tested."""

@@ -1,1 +1,0 @@
-"""Retinotopic maps, V1 and its magnification, for one hemisphere."""

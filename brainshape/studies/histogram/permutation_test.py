@@ -1,0 +1,128 @@
+"""The permutation test of a cohort's features, a few vertices at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from brainshape.arrays import Floats, Ints, Mask, Values
+from brainshape.io.results import read_arrays, write_arrays
+from brainshape.notes import Notes
+from brainshape.pipeline.glm import packed, unpacked
+from brainshape.pipeline.run import Run
+from brainshape.progress import Progress
+from brainshape.stats.design import Design
+from brainshape.stats.mahalanobis import frechet_means
+from brainshape.stats.permutations import (
+    Permutations,
+    Tally,
+    class_numbers,
+    draw_permutations,
+    false_discovery,
+    on_common_scale,
+)
+from brainshape.studies.histogram.features import Features
+from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
+
+BOOTSTRAP_PERMUTATIONS = 99
+
+_TASK_WORK = 30_000_000  # vertices times permutations times subjects: a few seconds
+_TASK_ROWS = 100_000  # vertices times subjects, which bounds the memory
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Everything that decides the test at a vertex, but the features themselves."""
+
+    features: Features
+    design: Design
+    settings: HistogramSettings
+
+    @property
+    def second(self) -> Mask:
+        """(n_subjects,): who is not in the reference group."""
+        return np.asarray(self.design.groups) == 1
+
+    @property
+    def permutations(self) -> Permutations:
+        """The same in every task."""
+        settings, strata = self.settings, self.design.strata
+        return draw_permutations(self.second, settings.permutations, settings.seed, strata=strata)
+
+    def at(self, rows: Floats) -> dict[str, Values]:
+        """Arrays by name for (n_vertices, n_subjects, width) features, with a packed tally."""
+        statistics = self._statistic(rows, self.permutations.of(self.second))
+        found = {
+            "statistic": statistics[0],
+            **packed(Tally.of(on_common_scale(statistics)), "score"),
+        }
+        for name in ("joint", *DESCRIPTORS):
+            roots = np.sqrt(rows[:, :, self.features.columns[name]], dtype=np.float32)
+            means = [frechet_means(roots[:, own]) ** 2 for own in (~self.second, self.second)]
+            found[f"mean_{name}"] = np.stack(means, axis=1)
+        if self.settings.bootstraps:
+            found["p_sd"] = np.std(list(self._resampled_p(rows)), axis=0)
+        return found
+
+    def _statistic(self, rows: Floats, members: Mask, weights: Floats | None = None) -> Floats:
+        method, descriptor = self.settings.method, self.settings.descriptor
+        return self.features.statistic(rows, method, descriptor, members, weights)
+
+    def _resampled_p(self, rows: Floats) -> Iterator[Floats]:
+        """The p-values of cohorts drawn with replacement within each group and stratum.
+
+        A subject's copies change group together. Permuted one by one, they would make any two
+        groups look different, and every p-value steadily small.
+        """
+        size, random = len(self.second), np.random.default_rng([self.settings.seed, 1])
+        strata = np.zeros(size, int) if self.design.strata is None else self.design.strata
+        cells = class_numbers(np.c_[self.second, strata])
+        members = [np.flatnonzero(cells == cell) for cell in range(cells.max() + 1)]
+        for _ in range(self.settings.bootstraps):
+            drawn = np.concatenate([random.choice(own, len(own)) for own in members])
+            kept, copies = np.unique(drawn, return_counts=True)
+            labels, seed = self.second[kept], int(random.integers(2**31))
+            some = draw_permutations(labels, BOOTSTRAP_PERMUTATIONS, seed, strata=strata[kept])
+            yield Tally.of(self._statistic(rows[:, kept], some.of(labels), 1.0 * copies)).p
+
+
+def compare(
+    run: Run, comparison: Comparison, files: Sequence[Path], tested: Mask, progress: Progress
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The (n_common,) maps, and each kind of (n_common, 2, n_bins) mean histogram.
+
+    `files` hold each subject's features. Everything is NaN where it is not `tested`.
+    """
+    vertices, settings = np.flatnonzero(tested), comparison.settings
+    count = len(comparison.permutations) + settings.bootstraps * BOOTSTRAP_PERMUTATIONS
+    size = max(min(_TASK_WORK // count, _TASK_ROWS) // len(files), 8)
+    tasks = {
+        f"vertices from {own[0]}": (comparison, files, own, run.scratch / f"test-{own[0]}.npz")
+        for own in np.array_split(vertices, -(-len(vertices) // size))
+    }
+    run.map_all("Permuting", _test, tasks, progress)
+    found: dict[str, Floats] = {}
+    tallies = []
+    for *_, own, file in tasks.values():
+        stored = read_arrays(file)
+        tallies.append(unpacked(stored, "score"))
+        for name, values in stored.items():
+            if not name.startswith("score"):
+                if name not in found:
+                    found[name] = np.full((len(tested), *values.shape[1:]), np.nan, np.float32)
+                found[name][own] = values
+    tally = Tally.across_vertices(tallies)
+    maps = {name: found.pop(name).astype(float) for name in list(found) if "mean_" not in name}
+    for name, values in (("score", tally.observed), ("p", tally.p), ("p_fwe", tally.p_fwe)):
+        maps[name] = np.full(len(tested), np.nan)
+        maps[name][tested] = values
+    maps["p_fdr"] = false_discovery(maps["p"])
+    return maps, {name.removeprefix("mean_"): values for name, values in found.items()}
+
+
+def _test(
+    comparison: Comparison, files: Sequence[Path], vertices: Ints, output: Path, notes: Notes
+) -> None:
+    rows = np.stack([np.load(file, mmap_mode="r")[vertices] for file in files], axis=1)
+    write_arrays(output, comparison.at(rows))

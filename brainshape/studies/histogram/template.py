@@ -1,0 +1,175 @@
+"""The common surface of a cohort: its vertices, its mean shape, and who fits it badly."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats, Mask
+from brainshape.errors import InputError
+from brainshape.geometry.agreement import correlation
+from brainshape.geometry.cortex.meshes import icosphere
+from brainshape.geometry.procrustes import aligned
+from brainshape.geometry.submeshes import part_of
+from brainshape.geometry.surface import Surface
+from brainshape.io.freesurfer import Hemisphere
+from brainshape.io.surfaces import read_mesh
+from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.cortex import usable_files
+from brainshape.pipeline.regions import read_regions
+from brainshape.pipeline.run import Run
+from brainshape.progress import Progress
+from brainshape.stats.outliers import flag_outliers
+from brainshape.stats.variables import listed
+from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
+from brainshape.studies.histogram.subjects import mesh_name
+
+Summaries = Mapping[str, Mapping[str, Any]]  # what `measure` returned, by id
+
+_POOR_FIT = 0.35  # of the usual correlation with the others' folds
+_FOLDED = 0.15  # Where the usual correlation is lower, there are no common folds to fit.
+_FEW_NEIGHBOURS = 4
+
+
+def common_spheres(
+    table: Cohort, hemispheres: tuple[str, ...], settings: HistogramSettings, notes: Notes
+) -> dict[str, Surface | None]:
+    """By hemisphere, the sphere of common vertices; None if the subjects share a mesh already."""
+    spheres: dict[str, Surface | None] = {}
+    for hemi in hemispheres:
+        if settings.reference:
+            template = Hemisphere(settings.reference, hemi, notes)
+            spheres[hemi] = template.sphere(template.first("sphere.reg", "sphere"))
+        else:
+            registered = ["sphere" in own for own in usable_files(table, hemi)]
+            spheres[hemi] = (
+                icosphere(settings.vertices) if 2 * sum(registered) > len(registered) else None
+            )
+    return spheres
+
+
+def on_common_mesh(
+    run: Run, measured: Summaries, spheres: Mapping[str, Surface | None]
+) -> Summaries:
+    """Those whose meshes are the common ones. The others are entered as failed."""
+    for index, sphere in enumerate(spheres.values()):
+        meshes = {name: own["mesh"][index] for name, own in measured.items()}
+        usual = mesh_name(sphere) if sphere else Counter(meshes.values()).most_common(1)[0][0]
+        for name in (name for name in meshes if meshes[name] != usual):
+            run.failed[name] = (
+                f"its surface ({meshes[name]}) is not on the common mesh ({usual}). "
+                "Resample it to that, or give everyone's registered sphere."
+            )
+    kept = {name: own for name, own in measured.items() if name not in run.failed}
+    if len(sources := Counter(own["source"][0] for own in kept.values())) > 1:
+        ways = listed([f"{count} from ({source})" for source, count in sources.items()])
+        run.notes.warn(
+            f"Subjects were measured in different ways, which may pass for a difference between "
+            f"the groups: {ways}."
+        )
+    if kept and np.median([own["neighbours"] for own in kept.values()]) < _FEW_NEIGHBOURS:
+        run.notes.warn(
+            f"A neighbourhood holds fewer than {_FEW_NEIGHBOURS} vertices, so its histogram says "
+            "little more than one. Use a larger radius, or finer meshes."
+        )
+    return kept
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """The cohort on its common mesh."""
+
+    mean: Surface  # rigidly aligned to the first subject
+    hemispheres: dict[str, tuple[int, int]]  # where each one's vertices start and stop
+    cortex: Mask  # (n_common,): where most subjects have it
+    means: dict[str, Floats]  # by descriptor, (2, n_common): each group's
+    quality: list[dict[str, Any]]  # the worst first
+
+    @classmethod
+    def read(
+        cls, files: Mapping[str, Path], second: Mask, sizes: Mapping[str, int], progress: Progress
+    ) -> "Template":
+        """From the subjects' files by id, who is in the `second` group, and hemispheres' sizes."""
+        frame = read_mesh(next(iter(files.values())))
+        count = len(frame.points)
+        points, sums, present = np.zeros((count, 3)), np.zeros((3, 2, count)), np.zeros((2, count))
+        folds, rows = np.empty((len(files), count), np.float16), []
+        for index, (name, file) in enumerate(files.items()):
+            progress(index / len(files), "Averaging")
+            own = read_mesh(file)
+            points += aligned(own.points, frame.points, frame.vertex_areas) / len(files)
+            values = np.array([own.arrays[descriptor] for descriptor in DESCRIPTORS])
+            known = np.isfinite(values[0])
+            sums[:, int(second[index])] += np.nan_to_num(values)
+            present[int(second[index])] += known
+            folds[index], (_, curvedness, thickness) = values[0], values[:, known].mean(axis=1)
+            rows.append(
+                {"id": name, "curvedness": float(curvedness), "thickness": float(thickness)}
+            )
+        for row, own_folds in zip(rows, folds.astype(np.float32), strict=True):
+            others = (sums[0].sum(axis=0) - own_folds) / np.maximum(present.sum(axis=0) - 1, 1)
+            row["fold_correlation"] = float(np.nan_to_num(correlation(own_folds, others)))
+        stops = np.cumsum(list(sizes.values())).tolist()
+        mean = Surface(points, frame.faces)
+        return cls(
+            mean
+            if mean.volume >= 0 or not mean.is_closed
+            else Surface(points, frame.faces[:, ::-1]),
+            {hemi: (stop - sizes[hemi], stop) for hemi, stop in zip(sizes, stops, strict=True)},
+            2 * present.sum(axis=0) > len(files),
+            dict(zip(DESCRIPTORS, sums / np.where(present, present, np.nan), strict=True)),
+            _flagged(rows),
+        )
+
+    def pieces(self) -> list[Surface]:
+        """The mean shape of each hemisphere."""
+        first, pieces = self.mean.faces[:, 0], []
+        for start, stop in self.hemispheres.values():
+            piece, kept = part_of(self.mean, (first >= start) & (first < stop))
+            pieces.append(Surface(self.mean.points[start:stop], kept[piece.faces] - start))
+        return pieces
+
+
+def read_sided_regions(
+    settings: HistogramSettings, sizes: Mapping[str, int], notes: Notes
+) -> tuple[Mask, dict[str, Mask]]:
+    """The mask and the regions. With both hemispheres, lh.x also stands for rh.x beside it."""
+    total, start = sum(sizes.values()), 0
+    mask, regions = np.ones(total, bool), {}
+    for hemi, size in sizes.items():
+        files: dict[str, Any] = {
+            name: _sided(getattr(settings, name), hemi)
+            if len(sizes) > 1
+            else getattr(settings, name)
+            for name in ("mask_file", "region_file")
+        }
+        blank = Surface(np.zeros((size, 3)), np.zeros((0, 3), int))
+        inside, own = read_regions(replace(settings, **files), blank, notes)
+        mask[start : start + size] = True if inside is None else inside
+        for name, marked in own.items():
+            key = f"{hemi} {name}" if len(sizes) > 1 else name
+            regions[key] = np.pad(marked, (start, total - start - size))
+        start += size
+    return mask, regions
+
+
+def _sided(text: str, hemi: str) -> str:
+    if text and not Path(text).name.startswith(("lh.", "rh.")):
+        raise InputError(
+            f"{text}: with both hemispheres, a label is needed for each. Name them lh.* and rh.*, "
+            "or choose one hemisphere."
+        )
+    return text and str(Path(text).with_name(hemi + Path(text).name[2:]))
+
+
+def _flagged(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    sizes = {name: np.array([row[name] for row in rows]) for name in ("curvedness", "thickness")}
+    usual = np.median([row["fold_correlation"] for row in rows])
+    for row, flags in zip(rows, flag_outliers(sizes, sizes)[1], strict=True):
+        unfit = usual > _FOLDED and row["fold_correlation"] < _POOR_FIT * usual
+        row["flags"] = ", ".join(["poor registration"] * bool(unfit) + flags)
+    return sorted(rows, key=lambda row: (not row["flags"], row["fold_correlation"]))

@@ -1,0 +1,20 @@
+"""The folder that a pair's map writes."""
+
+from functools import cached_property
+
+from brainshape.io.mappings import read_mapping
+from brainshape.io.results import Result
+from brainshape.io.surfaces import read_mesh
+from brainshape.rmos.mapping import PairMapping
+
+
+class PairResult(Result):
+    """The folder that `map_pair` writes."""
+
+    kind = "pair"
+
+    @cached_property
+    def mapping(self) -> PairMapping:
+        """Both surfaces, the maps between them, and how those were found."""
+        source, target = (read_mesh(self.file(f"surfaces/{s}.vtp")) for s in ("source", "target"))
+        return read_mapping(self.file("mapping.npz"), source, target)

@@ -1,0 +1,115 @@
+"""Reading a mapped measure, its common surface and its regions."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.errors import InputError
+from brainshape.geometry.procrustes import aligned
+from brainshape.geometry.surface import Surface
+from brainshape.io.overlays import read_overlay
+from brainshape.io.results import RECORD, file_inside, read_record
+from brainshape.io.surfaces import read_mesh
+from brainshape.pipeline.cohort import Cohort, Row
+from brainshape.pipeline.run import Run
+from brainshape.progress import Progress
+from brainshape.stats.variables import listed
+
+USUAL_MEASURES = ("thickness", "log_jacobian")
+_MEAN = "mean.vtp"  # of a result that mapped a cohort
+_STRIATUM = ("caudate", "putamen", "accumbens")
+
+
+def result_mean(table: Cohort) -> Path | None:
+    """The mean shape of the result whose table of subjects this is, if it has one."""
+    folder = table.path.parent
+    if table.path.is_file() and (folder / RECORD).is_file() and (folder / _MEAN).is_file():
+        return file_inside(folder, _MEAN)
+    return None
+
+
+def read_overlays(
+    run: Run, table: Cohort, column: str, surface: Surface, progress: Progress
+) -> dict[str, Floats]:
+    """Each subject's (n_vertices,) values. Those who cannot be read are entered as failed."""
+    values = {}
+    for done, row in enumerate(table):
+        progress(done / len(table), f"Reading {column}")
+        try:
+            file = row.file(column)
+            values[row.id] = _one_map(read_overlay(file, len(surface.points), run.notes), file)
+        except InputError as error:
+            run.failed[row.id] = str(error)
+    return values
+
+
+def read_point_arrays(
+    run: Run, table: Cohort, measure: str, common: Surface | None, progress: Progress
+) -> tuple[dict[str, Floats], Surface | None, str]:
+    """The values, the common surface (unless given, the rigidly aligned mean) and their name."""
+    values, frame, total = {}, common, np.zeros(3)
+    for done, row in enumerate(table):
+        progress(done / len(table), "Reading surfaces")
+        try:
+            mesh = read_mesh(row.file("surface"), run.notes)
+            name = measure or _usual_array(mesh)
+            if name not in mesh.arrays:
+                raise InputError(
+                    f"{row.file('surface')}: it has no array {name}. Name the measure"
+                    + (f", among {listed(list(mesh.arrays))}." if mesh.arrays else "'s column.")
+                )
+            mirrored = is_mirrored(mesh, frame or mesh, row)
+            values[row.id] = _one_map(np.asarray(mesh.arrays[name], float), row.file("surface"))
+        except InputError as error:
+            run.failed[row.id] = str(error)
+            continue
+        frame, measure = frame or mesh, name
+        if not common:
+            total = total + aligned(mesh.points, frame.points, frame.vertex_areas, mirror=mirrored)
+    mean = common or (frame and Surface(total / len(values), frame.faces))
+    return values, mean, measure
+
+
+def is_mirrored(mesh: Surface, common: Surface, row: Row) -> bool:
+    """Whether a subject's mesh winds against the common one. Refuses one of other triangles."""
+    if len(mesh.points) == len(common.points) and mesh.faces.shape == common.faces.shape:
+        if np.array_equal(mesh.faces, common.faces):
+            return False
+        if np.array_equal(mesh.edges, common.edges):
+            turned = {tuple(np.roll(common.faces[0, ::-1], shift)) for shift in range(3)}
+            return any((mesh.faces == face).all(axis=1).any() for face in turned)
+    raise InputError(
+        f"{row.file('surface')}: its triangles, on {len(mesh.points):,} vertices, are not those of "
+        f"the common surface, on {len(common.points):,}. Map everyone to one mesh first."
+    )
+
+
+def part_names(mean: Path | None, surface: Surface) -> Sequence[str]:
+    """The names of the parts of a result's mean shape, if it has any."""
+    if not mean or "part" not in surface.arrays:
+        return ()
+    structure = str(read_record(mean.parent).get("settings", {}).get("structure", ""))
+    whole = structure.lower().endswith("striatum") and "+" not in structure
+    names = _STRIATUM if whole else structure.split("+")
+    return names if len(names) > 1 else ()
+
+
+def _usual_array(mesh: Surface) -> str:
+    if len(mesh.arrays) == 1:
+        return next(iter(mesh.arrays))
+    return next(filter(mesh.arrays.__contains__, USUAL_MEASURES), USUAL_MEASURES[0])
+
+
+def _one_map(values: Floats, file: Path) -> Floats:
+    if values.ndim > 1:
+        raise InputError(
+            f"{file}: it has {values.shape[1]} values at each vertex. Give a measure with one."
+        )
+    if not np.isfinite(values).any():
+        raise InputError(
+            f"{file}: the measure is missing at every vertex. "
+            "Give this subject the input it comes from, or take the subject out of the table."
+        )
+    return values
