@@ -3,18 +3,16 @@ cmake_minimum_required(VERSION 3.28)
 project(BrainShape)
 
 # The public address, such as https://github.com/OWNER/SlicerBrainShape. There is none yet.
-# After setting it, run `make file-lists`, which copies it to BrainShape.json.
+# After setting it, run `make file-lists`, which fills in the addresses below and BrainShape.json.
 set(BRAINSHAPE_REPOSITORY "")
 
-set(EXTENSION_HOMEPAGE "${BRAINSHAPE_REPOSITORY}")
+set(EXTENSION_HOMEPAGE "")
 set(EXTENSION_CATEGORY "Shape Analysis")
 set(EXTENSION_CONTRIBUTORS "The BrainShape contributors")
 set(EXTENSION_DESCRIPTION "Map brain shapes between people, build atlases and test group differences.")
 set(EXTENSION_DEPENDS "NA")
-if(BRAINSHAPE_REPOSITORY)
-  set(EXTENSION_ICONURL "${BRAINSHAPE_REPOSITORY}/raw/main/StriatalMapping/Resources/Icons/StriatalMapping.png")
-  set(EXTENSION_SCREENSHOTURLS "${BRAINSHAPE_REPOSITORY}/raw/main/docs/images/striatal-mapping-pair.png")
-endif()
+set(EXTENSION_ICONURL "")
+set(EXTENSION_SCREENSHOTURLS "")
 
 find_package(Slicer REQUIRED)
 include(${Slicer_USE_FILE})

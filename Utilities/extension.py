@@ -17,6 +17,11 @@ SCHEMA = (
     "https://raw.githubusercontent.com/Slicer/Slicer/main/Schemas/"
     "slicer-extension-catalog-entry-schema-v1.0.2.json#"
 )
+ADDRESSES = {  # below the repository's. The ExtensionsIndex reads them as literal text.
+    "EXTENSION_HOMEPAGE": "",
+    "EXTENSION_ICONURL": "/raw/main/StriatalMapping/Resources/Icons/StriatalMapping.png",
+    "EXTENSION_SCREENSHOTURLS": "/raw/main/docs/images/striatal-mapping-pair.png",
+}
 GENERATED = "# Written by `make file-lists`.\n"
 MODULE_CMAKE = """\
 set(MODULE_NAME {name})
@@ -60,6 +65,8 @@ def generated_files(root: Path = ROOT) -> dict[Path, str]:
         (root / "CMakeLists.txt").read_text("utf-8"),
     )
     variables = _cmake_variables(root)
+    for name in ADDRESSES:
+        top = re.sub(rf'set\({name} ".*"\)', f'set({name} "{variables[name]}")', top)
     index = {
         "$schema": SCHEMA,
         "category": variables["EXTENSION_CATEGORY"],
@@ -137,11 +144,8 @@ def _lists(prefix: str, files: list[str]) -> str:
 def _cmake_variables(root: Path) -> dict[str, str]:
     text = (root / "CMakeLists.txt").read_text("utf-8")
     variables = dict(re.findall(r'set\((\w+) "(.*)"\)', text))
-    address, mark = variables["BRAINSHAPE_REPOSITORY"], "${BRAINSHAPE_REPOSITORY}"
-    return {
-        name: value.replace(mark, address) if address or mark not in value else ""
-        for name, value in variables.items()
-    }
+    address = variables["BRAINSHAPE_REPOSITORY"]
+    return variables | {name: address and address + path for name, path in ADDRESSES.items()}
 
 
 def _description(root: Path, version: str) -> str:

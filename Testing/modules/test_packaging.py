@@ -82,6 +82,8 @@ def test_one_variable_holds_the_address(small_tree):
     cmake.write_text(cmake.read_text().replace('REPOSITORY "")', f'REPOSITORY "{address}")'))
     generated = extension.generated_files(small_tree)
     assert json.loads(generated[small_tree / "BrainShape.json"])["scm_url"] == address
+    for name in ("HOMEPAGE", "ICONURL", "SCREENSHOTURLS"):
+        assert f'\nset(EXTENSION_{name} "{address}' in generated[cmake]
     assert "add_subdirectory(One)\nadd_subdirectory(Two)\n\n" in generated[cmake]
     with zipfile.ZipFile(extension.write_archive(small_tree / "dist", root=small_tree)) as archive:
         description = archive.read(archive.namelist()[0]).decode().splitlines()
