@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import ctk
 import qt
 import slicer
 
@@ -14,8 +15,9 @@ _PLAIN = {
     "QDoubleSpinBox": ("value", "valueChanged(double)"),
     "ctkSliderWidget": ("value", "valueChanged(double)"),
     "QLineEdit": ("text", "textChanged(QString)"),
-    "ctkPathLineEdit": ("currentPath", "currentPathChanged(QString)"),
+    "ctkPathLineEdit": ("currentPath", ""),
 }
+_MOST_DECIMALS = 15
 
 
 class Binding:
@@ -46,8 +48,35 @@ class Binding:
         if self.read() != value:  # or the cursor would jump while the user types
             setattr(self.widget, _PLAIN[self.widget.className()][0], value)
 
+    def commit(self) -> None:
+        """Take in what has been typed and not yet entered."""
+
+    def release(self) -> None:
+        """Let go of the scene."""
+
     def _connect(self, slot: Callable[[], None]) -> None:
         self.widget.connect(_PLAIN[self.widget.className()][1], slot)
+
+
+class _Number(Binding):
+    def write(self, value: Any) -> None:
+        if isinstance(value, float) and self.widget.className() == "QDoubleSpinBox":
+            while round(value, self.widget.decimals) != value:  # or it would show another number
+                if self.widget.decimals >= _MOST_DECIMALS:
+                    break
+                self.widget.decimals += 1
+        super().write(value)
+
+    def commit(self) -> None:
+        self.widget.interpretText()
+
+
+class _Path(Binding):
+    def _connect(self, slot: Callable[[], None]) -> None:
+        # The widget's own signal comes only for text that its name filters accept.
+        (line,) = slicer.util.findChildren(self.widget, className="QLineEdit")
+        line.connect("textChanged(QString)", slot)
+        self.widget.sizeAdjustPolicy = ctk.ctkPathLineEdit.AdjustToMinimumContentsLength
 
 
 class _Choice(Binding):
@@ -63,10 +92,18 @@ class _Choice(Binding):
         self.widget.currentIndex = self.widget.findData(value)
 
     def _connect(self, slot: Callable[[], None]) -> None:
+        # Otherwise the longest entry, which may be a subject's id, sets the panel's least width.
+        self.widget.sizeAdjustPolicy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon
+        self.widget.minimumContentsLength = 8
         self.widget.connect("currentIndexChanged(int)", slot)
 
 
-class _Node(Binding):
+class _Selector(Binding):
+    def release(self) -> None:
+        self.widget.setMRMLScene(None)
+
+
+class _Node(_Selector):
     def read(self) -> Any:
         return self.widget.currentNode()
 
@@ -81,7 +118,7 @@ class _Node(Binding):
         self.widget.connect("currentNodeChanged(vtkMRMLNode*)", slot)
 
 
-class _Nodes(Binding):
+class _Nodes(_Selector):
     def read(self) -> Any:
         return sorted(self.widget.checkedNodes(), key=lambda node: node.GetName())
 
@@ -114,11 +151,14 @@ class _Text(Binding):
 
     def _connect(self, slot: Callable[[], None]) -> None:
         self.widget.textFormat = qt.Qt.PlainText  # it may hold a subject's id
-        self.widget.wordWrap = True
+        wrapText(self.widget)
 
 
 _KINDS = {
     **dict.fromkeys(_PLAIN, Binding),
+    "QSpinBox": _Number,
+    "QDoubleSpinBox": _Number,
+    "ctkPathLineEdit": _Path,
     "QComboBox": _Choice,
     "qMRMLNodeComboBox": _Node,
     "qMRMLCheckableNodeComboBox": _Nodes,
@@ -126,6 +166,14 @@ _KINDS = {
     "QToolButton": _Button,
     "QLabel": _Text,
 }
+
+
+def wrapText(label: Any) -> None:
+    """Wrap a label at any width. A collapsible button would take the width that the label likes."""
+    label.wordWrap = True
+    policy = qt.QSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Preferred)
+    policy.setHeightForWidth(True)
+    label.setSizePolicy(policy)
 
 
 def isBindable(widget: Any) -> bool:

@@ -9,6 +9,7 @@ import slicer
 
 from brainshape.arrays import Floats, Values
 from BrainShapeSlicer.layouts import showsPane
+from BrainShapeSlicer.names import plain
 
 Colour = Sequence[float]  # red, green and blue, from 0 to 1
 
@@ -81,7 +82,8 @@ def fillTable(node: Any, entries: Sequence[tuple[str, Colour]]) -> None:
         node.SetHideFromEditors(False)  # or it would not be saved beside a .mrml file
         node.SetNumberOfColors(len(entries))
         for index, (name, colour) in enumerate(entries):
-            node.SetColor(index, name, *colour, 1.0)
+            # Slicer's reader of colour tables loses a name with either of these characters.
+            node.SetColor(index, plain(name).replace('"', "'").replace("\\", "/"), *colour, 1.0)
         node.GetLookupTable().SetTableRange(0, len(entries) - 1)
         greyMissingValues(node)
 
@@ -92,33 +94,40 @@ def greyMissingValues(node: Any) -> None:
 
 
 def showLegend(node: Any, title: str, *, named: bool, renew: bool) -> None:
-    """Show a model's or a volume's legend, or hide it if there is no title.
-
-    A view shows only the legends that were added after it was made, hence `renew`.
-    """
-    colours = slicer.modules.colors.logic()
+    """Show a model's or a volume's legend, or hide it if there is no title."""
+    if renew:
+        renewLegend(node)
+    colours, inSlices = slicer.modules.colors.logic(), node.IsA("vtkMRMLVolumeNode")
     legend = colours.GetColorLegendDisplayNode(node)
-    if legend and renew:
-        slicer.mrmlScene.RemoveNode(legend)
-        legend = None
     if title and not legend:
         legend = colours.AddDefaultColorLegendDisplayNode(node)
-        _style(legend, onBlack=node.IsA("vtkMRMLVolumeNode"))
+        _style(legend, inSlices=inSlices)
     if legend:
         with slicer.util.NodeModify(legend):
             legend.SetVisibility(bool(title))
-            legend.SetTitleText(title)
+            legend.SetTitleText(plain(title))
             legend.SetUseColorNamesForLabels(named)
             legend.SetLabelFormat("%s" if named else "%.3g")
             # Slicer fits the text to this box, which is a share of the view.
-            legend.SetSize((0.17 if named else 0.06) * (1 + showsPane("second")), 0.22)
+            width = (0.17 if named else 0.06) * (1 + showsPane("second"))
+            legend.SetSize(*((0.16, 0.7) if inSlices else (width, 0.22)))
 
 
-def _style(legend: Any, *, onBlack: bool) -> None:
+def renewLegend(node: Any) -> None:
+    """A view shows only the legends that were added to the scene after it was made."""
+    if legend := slicer.modules.colors.logic().GetColorLegendDisplayNode(node):
+        copy = legend.NewInstance()
+        copy.Copy(legend)
+        slicer.mrmlScene.RemoveNode(legend)
+        node.AddAndObserveDisplayNodeID(slicer.mrmlScene.AddNode(copy).GetID())
+        copy.Modified()
+
+
+def _style(legend: Any, *, inSlices: bool) -> None:
     view = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLViewNode")
-    onLight = not onBlack and view and np.mean(view.GetBackgroundColor()) > 0.5
+    onLight = not inSlices and view and np.mean(view.GetBackgroundColor()) > 0.5
     with slicer.util.NodeModify(legend):
-        legend.SetPosition(0.02, 0.02)
+        legend.SetPosition(*((0.98, 0.9) if inSlices else (0.02, 0.02)))  # clear of corner text
         legend.SetMaxNumberOfColors(256)
         for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
             text.SetFontFamilyToArial()

@@ -1,13 +1,6 @@
 """Drawing a vertex-wise test: a map, a threshold, the regions' outline and the clusters.
 
-A module's `views` needs these widgets, each but the last two with its label:
-
-==================  ===============  ==========================================
-`testMap`           QComboBox        Which p-value, or the statistic or effect
-`testThreshold`     ctkSliderWidget  -log10 p, below which the surface is grey
-`testOutline`       QCheckBox        The regions' outline
-`testSummary`       QLabel           What was tested, and what is shown
-==================  ===============  ==========================================
+Every panel has the controls for it; see `findingsform`.
 """
 
 from functools import lru_cache

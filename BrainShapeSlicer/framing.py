@@ -6,16 +6,15 @@ with them outlasts a slider.
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import slicer
 
-from BrainShapeSlicer import layouts
+from BrainShapeSlicer import cameras, layouts, marks
 from BrainShapeSlicer.parts import Parts
 
-STATE = "BrainShape.Framing"  # on the one result that is shown
 _TOLERANCE = 0.2  # of the size, by which the contents may shift or grow before the camera follows
 
 
@@ -43,9 +42,9 @@ class Framing:
 
     def finish(self, seenFrom: Sequence[float]) -> None:
         owner = self._parts.owner
-        before = json.loads(owner.GetAttribute(STATE) or "{}")
+        before = json.loads(owner.GetAttribute(marks.FRAMING) or "{}")
         if not before:
-            _hideShownResult()
+            hideResults()
         _hide(self._parts, keep=self._views)
         framed = before.get("framed", {})
         if not before or before["panes"].keys() != self._panes.keys():
@@ -60,24 +59,24 @@ class Framing:
                 _direction(1) if before else seenFrom,
             )
             for view, box in boxes.items():
-                layouts.frame(view, np.array(box[:3]), margin * size, turned)
+                cameras.frame(view, np.array(box[:3]), margin * size, turned)
                 framed[str(view)] = box
         if before.get("panes") != self._panes:
             self._fillPanes(framed.get("1"))
-        owner.SetAttribute(STATE, json.dumps({"panes": self._panes, "framed": framed}))
+        if self._fillsSlices() and before.get("panes") != self._panes:
+            slicer.util.setSliceViewerLayers(label=None)  # an input's labels would cover it
+        cameras.fitClippingRanges()
+        owner.SetAttribute(marks.FRAMING, json.dumps({"panes": self._panes, "framed": framed}))
+
+    def _fillsSlices(self) -> bool:
+        shown = map(self._parts.get, self._views)
+        return bool(self._panes.get("slices")) or any(
+            node.IsA("vtkMRMLSegmentationNode") for node in shown
+        )
 
     def _box(self, view: int) -> list[float] | None:
         """The centre and the diagonal of the models in a view."""
-        corners = []
-        for key in (key for key, shownIn in self._views.items() if shownIn == view):
-            node, bounds = self._parts.get(key), [0.0] * 6
-            node.GetRASBounds(bounds)
-            if node.IsA("vtkMRMLModelNode") and bounds[0] <= bounds[1]:
-                corners += [bounds[::2], bounds[1::2]]
-        if not corners:
-            return None
-        low, high = np.min(corners, axis=0), np.max(corners, axis=0)
-        return [*(low + high) / 2, float(np.linalg.norm(high - low)) or 1.0]
+        return _boxOf(self._parts.get(key) for key, at in self._views.items() if at == view)
 
     def _fillPanes(self, box: list[float] | None) -> None:
         application = slicer.app.applicationLogic()
@@ -91,7 +90,30 @@ class Framing:
         if nodes.get("slices"):
             slicer.util.setSliceViewerLayers(background=nodes["slices"], fit=True)
         if "slices" in nodes and box:
-            layouts.centreSlices(np.array(box[:3]), box[3])
+            cameras.centreSlices(np.array(box[:3]), box[3])
+
+
+def hideResults(but: Any = None) -> None:
+    """Take whatever result is shown out of the views."""
+    for owner in marks.shownOwners():
+        if owner is not but:
+            owner.RemoveAttribute(marks.FRAMING)
+            parts = Parts(owner)
+            _hide(parts, keep=())
+            hidden = {node.GetID() for node in parts.all().values()}
+            for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
+                if layers.GetBackgroundVolumeID() in hidden:
+                    layers.SetBackgroundVolumeID(None)
+
+
+def showInput(model: Any) -> None:
+    """Fill the 3D view with one of the user's models, in place of any result."""
+    hideResults()
+    layouts.showPanes(())
+    model.CreateDefaultDisplayNodes()
+    model.SetDisplayVisibility(True)
+    if box := _boxOf([model]):
+        cameras.frame(1, np.array(box[:3]), box[3], (1 if box[0] > 0 else -1, 0, 0))
 
 
 def _hasMoved(before: list[float] | None, box: list[float]) -> bool:
@@ -103,11 +125,17 @@ def _direction(view: int) -> Any:
     return camera and -np.array(camera.GetCamera().GetDirectionOfProjection())
 
 
-def _hideShownResult() -> None:
-    for node in slicer.util.getNodesByClass("vtkMRMLTextNode"):
-        if node.GetAttribute(STATE):
-            node.RemoveAttribute(STATE)
-            _hide(Parts(node), keep=())
+def _boxOf(nodes: Iterable[Any]) -> list[float] | None:
+    corners = []
+    for node in nodes:
+        bounds = [0.0] * 6
+        node.GetRASBounds(bounds)
+        if node.IsA("vtkMRMLModelNode") and bounds[0] <= bounds[1]:
+            corners += [bounds[::2], bounds[1::2]]
+    if not corners:
+        return None
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    return [*(low + high) / 2, float(np.linalg.norm(high - low)) or 1.0]
 
 
 def _hide(parts: Parts, keep: Any) -> None:

@@ -1,6 +1,7 @@
 """Scene nodes as the files that the command line reads."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,12 @@ from brainshape.errors import InputError
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.io.volumes import write_volume
-from BrainShapeSlicer import nodes
+from BrainShapeSlicer import marks, nodes
+from BrainShapeSlicer.names import unusedPath
 from BrainShapeSlicer.parameters import isNode
-from BrainShapeSlicer.stored import unusedPath
+from BrainShapeSlicer.stored import storedResult
+
+_SUFFIXES = re.compile(r"(\.(seg|mrk|surf|func|shape|label))?\.[a-z][a-z0-9]{1,4}(\.gz)?$", re.I)
 
 
 class InputFiles:
@@ -32,7 +36,10 @@ class InputFiles:
             if len(given.parts) > 2:
                 self._names[f"{given.parent}{os.sep}"] = ""
             return str(given)
-        if value.IsA("vtkMRMLLabelMapVolumeNode") or value.IsA("vtkMRMLSegmentationNode"):
+        if value.GetAttribute(marks.MODULE):  # a result
+            path = storedResult(value).path
+            self._names[str(path)] = value.GetName()
+        elif value.IsA("vtkMRMLLabelMapVolumeNode") or value.IsA("vtkMRMLSegmentationNode"):
             path = self._newPath(value.GetName(), nodes.labelsSuffix(value))
             nodes.writeLabels(value, path)
         elif value.IsA("vtkMRMLVolumeNode"):
@@ -112,8 +119,11 @@ class InputFiles:
 
 
 def caption(value: Any) -> str:
-    """A node's name, or a file's without its suffixes."""
-    return value.GetName() if isNode(value) else Path(value).name.partition(".")[0]
+    """A node's or a folder's name, or a file's without the suffixes of its format."""
+    if isNode(value):
+        return value.GetName()
+    path = Path(value)
+    return path.name if os.path.isdir(path) else _SUFFIXES.sub("", path.name) or path.name  # noqa: PTH112
 
 
 def _distinct(names: Any) -> list[str]:

@@ -15,6 +15,8 @@ from BrainShapeSlicer import child
 
 POLL_MILLISECONDS = 100
 PROGRESS = "progress.jsonl"
+# The last limits macOS's Accelerate, which cannot be done once it has loaded.
+_ENVIRONMENT = {"PYTHONIOENCODING": "utf-8", "MPLBACKEND": "agg", "VECLIB_MAXIMUM_THREADS": "1"}
 
 
 class Job:
@@ -50,7 +52,7 @@ class Job:
         self._process = slicer.util.launchConsoleProcess(
             [launcher, child.__file__],
             useStartupEnvironment=False,
-            updateEnvironment={"PYTHONIOENCODING": "utf-8", "MPLBACKEND": "agg"},
+            updateEnvironment=_ENVIRONMENT,
             cwd=str(folder),
         )
         scene = slicer.mrmlScene

@@ -1,12 +1,9 @@
-"""View layouts with one or two 3D views above, and slices, a plot or a table below; cameras."""
+"""View layouts with one or two 3D views above, and slices, a plot or a table below."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import slicer
-
-from brainshape.arrays import Floats
 
 FIRST_LAYOUT = 73100  # saved scenes hold these numbers, so PANES may only grow at its end
 PANES = ("second", "slices", "plot", "table")
@@ -44,48 +41,6 @@ def cameraNode(view: int) -> Any:
     """None while the view does not exist."""
     node = slicer.mrmlScene.GetNodeByID(viewId(view))
     return node and slicer.modules.cameras.logic().GetViewActiveCameraNode(node)
-
-
-def frame(view: int, centre: Floats, size: float, direction: Sequence[float] | None) -> None:
-    """Fill a view with something `size` mm across, seen from `direction` or as it is now."""
-    node = cameraNode(view)
-    if not node:
-        return
-    viewNode, camera = slicer.mrmlScene.GetNodeByID(viewId(view)), node.GetCamera()
-    viewNode.SetBoxVisible(False)
-    viewNode.SetAxisLabelsVisible(False)
-    if viewNode.GetOrientationMarkerType() == viewNode.OrientationMarkerTypeNone:
-        viewNode.SetOrientationMarkerType(viewNode.OrientationMarkerTypeAxes)
-    back = -np.array(camera.GetDirectionOfProjection())
-    if direction is not None:
-        back = np.array(direction) / np.linalg.norm(direction)
-        camera.SetViewUp((0, 1, 0) if abs(back[2]) > 0.9 else (0, 0, 1))
-    camera.SetParallelScale(0.55 * size)
-    _aim(node, centre, back * 0.55 * size / np.tan(np.radians(camera.GetViewAngle() / 2)))
-
-
-def turnAlike(leader: Any, follower: Any) -> None:
-    """Give one camera node another's direction and zoom, about its own focal point."""
-    first, second = leader.GetCamera(), follower.GetCamera()
-    second.SetViewUp(first.GetViewUp())
-    second.SetParallelScale(first.GetParallelScale())
-    offset = np.subtract(first.GetPosition(), first.GetFocalPoint())
-    _aim(follower, np.array(second.GetFocalPoint()), offset)
-
-
-def centreSlices(centre: Floats, size: float) -> None:
-    for node in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
-        width, height, depth = node.GetFieldOfView()
-        zoom = 1.2 * size / min(width, height)
-        node.SetFieldOfView(width * zoom, height * zoom, depth)
-        node.JumpSliceByCentering(*centre)
-
-
-def _aim(node: Any, centre: Floats, offset: Floats) -> None:
-    with slicer.util.NodeModify(node):
-        node.GetCamera().SetFocalPoint(*centre)
-        node.GetCamera().SetPosition(*(centre + offset))
-    node.ResetClippingRange()
 
 
 def _layoutNode() -> Any:

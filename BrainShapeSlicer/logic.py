@@ -19,15 +19,15 @@ from brainshape.io.surfaces import read_surface
 from brainshape.notes import gathered
 from brainshape.pipeline.cohort.file_check import CheckSettings
 from brainshape.settings import Settings
-from BrainShapeSlicer import packages
+from BrainShapeSlicer import marks, packages
 from BrainShapeSlicer.controls import Controls
 from BrainShapeSlicer.inputs import InputFiles, caption
 from BrainShapeSlicer.job import Job
-from BrainShapeSlicer.parameters import Parameters
+from BrainShapeSlicer.names import plain
+from BrainShapeSlicer.parameters import Parameters, isNode
 from BrainShapeSlicer.stage import Stage
 from BrainShapeSlicer.stored import StoredResult, store, storedResult, temporaryFolder
 
-NOTES, SETTINGS = "BrainShape.Notes", "BrainShape.Settings"  # attributes of a result's node
 SETTING = "setting."  # the prefix of a setting's name in the parameter node
 RUN_OPTIONS = ("output", "workers")
 
@@ -38,7 +38,8 @@ class Task:
 
     Inputs are named as their widgets are. `needs` become the command's arguments in this order,
     and each of `optional` that is given becomes `--name`. A command that writes a single surface
-    and no folder names it in `file`.
+    and no folder names it in `file`. Models and markups among the inputs are hidden once the result
+    is drawn, as they would cover it, except those named in `keeps`.
     """
 
     title: str
@@ -47,6 +48,7 @@ class Task:
     needs: tuple[str, ...]
     optional: tuple[str, ...] = ()
     file: str = ""
+    keeps: tuple[str, ...] = ()
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -105,7 +107,7 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         declared, work = self.tasks[task], temporaryFolder()
         files = InputFiles(work / "inputs")
         chosen = None if declared.file else values.get("output")
-        output = Path(chosen).absolute() if chosen else work / "output" / declared.file
+        output = Path(chosen).expanduser().absolute() if chosen else work / "output" / declared.file
         names = [caption(each) for each in inputs.values() if not isinstance(each, list | tuple)]
 
         def collect(job: Job) -> None:
@@ -113,9 +115,10 @@ class StudyLogic(ScriptedLoadableModuleLogic):
             path = Path(shutil.move(output, keep)) if keep else output
             record = {"settings": settings.record(), "failed": {}, **job.notes}
             name = f"{', '.join(names[:2])} {declared.command}".strip()
-            self._add(
-                path, name, record if declared.file else read_record(path), files.reword, keep
-            )
+            record = record if declared.file else read_record(path)
+            node = self._add(path, name, record, files.reword, keep)
+            _takeInputs(node, inputs, declared.keeps)
+            self.select(node)
 
         try:
             (work / "output").mkdir()
@@ -143,7 +146,7 @@ class StudyLogic(ScriptedLoadableModuleLogic):
 
     def open(self, folder: str | os.PathLike[str]) -> dict[str, Any]:
         """Show a result folder that the command line wrote, and return its nodes by key."""
-        path = Path(folder).absolute()
+        path = Path(folder).expanduser().absolute()
         path = path.parent if path.name == RECORD else path
         record = read_record(path)
         if (kind := record["kind"]) not in self.kinds:
@@ -151,7 +154,8 @@ class StudyLogic(ScriptedLoadableModuleLogic):
                 "{folder}: this is a {kind} result. Open it in the module that makes those."
             )
             raise InputError(message.format(folder=path, kind=kind))
-        self._add(path, path.name, record)
+        self.requirePackages()
+        self.select(self._add(path, path.name, record))
         return self.nodes
 
     def show(self, **controls: Any) -> dict[str, Any]:
@@ -218,8 +222,10 @@ class StudyLogic(ScriptedLoadableModuleLogic):
     def result(self) -> Any:
         """The library's object for the current result."""
         stored = self._stored()
+        path = stored.path
         if stored.result is None:
-            stored.result = self.read(stored.path)
+            self.requirePackages()
+            stored.result = self.read(path)
         return stored.result
 
     @property
@@ -230,12 +236,16 @@ class StudyLogic(ScriptedLoadableModuleLogic):
     @property
     def notes(self) -> str:
         """The current result's failed subjects, warnings and repairs, one to a line."""
-        return self._stored().node.GetAttribute(NOTES) or ""
+        return self._stored().node.GetAttribute(marks.NOTES) or ""
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings that made the current result."""
-        return json.loads(self._stored().node.GetAttribute(SETTINGS))
+        return json.loads(self._stored().node.GetAttribute(marks.SETTINGS))
+
+    def inputNode(self, name: str) -> Any:
+        """The node that was this input of the current result; None if it is gone, or was a file."""
+        return self._stored().node.GetNodeReference(marks.INPUT + name)
 
     def resume(self) -> None:
         """Take up a loaded scene's current result, so that dragging its points draws again."""
@@ -268,8 +278,9 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         record = dict(values)
         for name, declaration in declared.settings.declarations().items():
             # The child works in another folder. What is no file may be a name, such as "abagen".
-            if isFileSetting(name, declaration) and Path(record.get(name, "")).is_file():
-                record[name] = Path(record[name]).absolute()
+            if record.get(name) and isPathSetting(name, declaration):
+                path = Path(record[name]).expanduser().absolute()
+                record[name] = path if path.exists() else record[name]
         inputs = {name: values[name] for name in declared.inputs if values.get(name)}
         return inputs, declared.settings.from_record(record)
 
@@ -280,20 +291,31 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         record: Mapping[str, Any],
         reword: Callable[[str], str] = str,
         temporary: Path | None = None,
-    ) -> None:
+    ) -> Any:
         notes = [reword(note) for note in _notes(record)]
         stored = store(path, name, self.moduleName, temporary)
         if not stored.isInScene:
             message = _("This result is too large to be saved with the scene. It is in {folder}.")
-            notes = [message.format(folder=path), *notes]
-        stored.node.SetAttribute(NOTES, "\n".join(notes))
-        stored.node.SetAttribute(SETTINGS, json.dumps(record["settings"]))
-        self.select(stored.node)
+            notes = [message.format(folder=stored.path), *notes]
+        stored.node.SetAttribute(marks.NOTES, "\n".join(map(plain, notes)))
+        stored.node.SetAttribute(marks.SETTINGS, json.dumps(record["settings"]))
+        return stored.node
 
 
-def isFileSetting(name: str, declaration: Any) -> bool:
-    """Whether a setting holds a path, which its name says."""
-    return declaration.default == "" and name.endswith(("_table", "_file"))
+def isPathSetting(name: str, declaration: Any) -> bool:
+    """Whether a setting holds the path of a folder or, as its name then says, of a file."""
+    isFile = declaration.default == "" and name.endswith(("_table", "_file"))
+    return isFile or declaration.names == "folder"
+
+
+def _takeInputs(result: Any, inputs: Mapping[str, Any], keeps: Iterable[str]) -> None:
+    for name, value in inputs.items():
+        for node in filter(isNode, value if isinstance(value, list | tuple) else [value]):
+            if node.GetScene():
+                result.AddNodeReferenceID(marks.INPUT + name, node.GetID())
+            covers = node.IsA("vtkMRMLModelNode") or node.IsA("vtkMRMLMarkupsNode")
+            if covers and name not in keeps:
+                node.SetDisplayVisibility(False)
 
 
 def _notes(record: Mapping[str, Any]) -> list[str]:

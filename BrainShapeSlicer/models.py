@@ -13,8 +13,7 @@ from brainshape.arrays import Floats, Values
 from brainshape.geometry.polydata import to_polydata
 from brainshape.geometry.surface import Surface
 from BrainShapeSlicer.colours import Labels
-
-SHOWN = "Shown"  # the array that colours a model
+from BrainShapeSlicer.marks import SHOWN
 
 
 def updateMesh(node: Any, surface: Surface) -> None:

@@ -22,8 +22,10 @@ from brainshape.geometry.polydata import from_polydata
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.io.volumes import read_labels, write_volume
+from BrainShapeSlicer import resampling
 from BrainShapeSlicer.colours import distinctColour
-from BrainShapeSlicer.models import SHOWN
+from BrainShapeSlicer.marks import SHOWN
+from BrainShapeSlicer.names import addNode
 
 
 def polyDataFromNode(node: Any) -> Any:
@@ -50,14 +52,18 @@ def volumeFromNode(node: Any) -> Volume:
     """A scalar volume or a label map. Only a warping transform resamples it."""
     if not node.GetImageData() or not node.GetImageData().GetNumberOfPoints():
         raise _empty(node)
-    toWorld = _matrixToWorld(node)
-    if toWorld is None:
-        node, toWorld = _hardened(node), np.eye(4)
-    matrix = vtkMatrix4x4()
+    image, matrix, toWorld = slicer.vtkOrientedImageData(), vtkMatrix4x4(), _matrixToWorld(node)
     node.GetIJKToRASMatrix(matrix)
+    image.ShallowCopy(node.GetImageData())
+    image.SetImageToWorldMatrix(matrix)
+    if toWorld is None:
+        labels, toWorld = node.IsA("vtkMRMLLabelMapVolumeNode"), np.eye(4)
+        resampling.warp(image, _toWorld(node), node.GetName(), labels=labels)
     affine = toWorld @ slicer.util.arrayFromVTKMatrix(matrix)
-    affine[:3, 3] += affine[:3, :3] @ node.GetImageData().GetExtent()[::2]
-    return Volume(slicer.util.arrayFromVolume(node).swapaxes(0, 2).copy(order="K"), affine)
+    affine[:3, 3] += affine[:3, :3] @ image.GetExtent()[::2]
+    values = vtk_to_numpy(image.GetPointData().GetScalars())
+    values = values.reshape(*image.GetDimensions()[::-1], *values.shape[1:])
+    return Volume(values.swapaxes(0, 2).copy(order="K"), affine)
 
 
 def labelsFromNode(node: Any, table: str = "") -> LabelVolume:
@@ -123,7 +129,7 @@ def rowsFromNode(node: Any) -> list[dict[str, str]]:
 
 def addLabelMap(volume: Volume, name: str) -> Any:
     """A new label map node, shown in the slice views."""
-    node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLLabelMapVolumeNode", name)
+    node = addNode("LabelMapVolume", name)
     fillVolume(node, volume)
     node.CreateDefaultDisplayNodes()
     slicer.util.setSliceViewerLayers(label=node)
@@ -205,10 +211,16 @@ def _matrixToWorld(node: Any) -> Floats | None:
 
 
 def _hardened(node: Any) -> Any:
-    """A copy outside the scene, with the parent transforms applied."""
+    """A copy of a segmentation outside the scene, with the parent transforms applied."""
     copy = node.NewInstance()
     copy.CopyContent(node)
-    if node.GetParentTransformNode():
+    segmentation = copy.GetSegmentation()
+    kind = slicer.vtkSegmentationConverter.GetSegmentationBinaryLabelmapRepresentationName()
+    if _matrixToWorld(node) is None and segmentation.GetSourceRepresentationName() == kind:
+        for layer in map(segmentation.GetLayerDataObject, range(segmentation.GetNumberOfLayers())):
+            if not layer.IsEmpty():
+                resampling.warp(layer, _toWorld(node), node.GetName(), labels=True)
+    elif node.GetParentTransformNode():
         copy.ApplyTransform(_toWorld(node))
     return copy
 
@@ -217,8 +229,7 @@ def _writeSegmentation(node: Any, path: Path) -> None:
     if not node.GetSegmentation().GetNumberOfSegments():
         raise _empty(node)
     copy = _hardened(node)
-    copy.CreateBinaryLabelmapRepresentation()
-    copy.SetSourceRepresentationToBinaryLabelmap()
+    resampling.fillSurfaces(copy.GetSegmentation())
     storage = slicer.vtkMRMLSegmentationStorageNode()
     storage.SetFileName(str(path))
     if not storage.WriteData(copy):

@@ -11,6 +11,9 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import vtkStringArray
 
 from BrainShapeSlicer.colours import Colour
+from BrainShapeSlicer.marks import SERIES
+from BrainShapeSlicer.names import plain
+from BrainShapeSlicer.parameters import referencedNodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,9 @@ class Series:
 
     def columns(self) -> dict[str, ArrayLike]:
         named = {} if self.labels is None else {"label": np.asarray(self.labels, str)}
-        return {"x": np.asarray(self.x, float), "y": np.asarray(self.y, float), **named}
+        columns = {"x": np.asarray(self.x, float), "y": np.asarray(self.y, float), **named}
+        times = 2 if np.size(self.x) == 1 else 1  # VTK warns of a series with one point
+        return {name: np.repeat(values, times) for name, values in columns.items()}
 
 
 def fillTable(node: Any, columns: Mapping[str, ArrayLike]) -> None:
@@ -38,8 +43,8 @@ def fillTable(node: Any, columns: Mapping[str, ArrayLike]) -> None:
             else:
                 array = vtkStringArray()
                 for value in values:
-                    array.InsertNextValue("" if value is None else str(value))
-            array.SetName(name)
+                    array.InsertNextValue("" if value is None else plain(str(value)))
+            array.SetName(plain(name))
             node.AddColumn(array)
         node.SetUseColumnTitleAsColumnHeader(True)
         node.SetLocked(True)
@@ -64,7 +69,18 @@ def fillChart(node: Any, series: list[Any], title: str, xTitle: str, yTitle: str
             node.RemoveAllPlotSeriesNodeIDs()
             for each in series:
                 node.AddAndObservePlotSeriesNodeID(each.GetID())
-        node.SetTitle(title)
-        node.SetXAxisTitle(xTitle)
-        node.SetYAxisTitle(yTitle)
+        if referencedNodes(node, SERIES) != series:
+            node.RemoveNodeReferenceIDs(SERIES)
+            for each in series:
+                node.AddNodeReferenceID(SERIES, each.GetID())
+        node.SetTitle(plain(title))
+        node.SetXAxisTitle(plain(xTitle))
+        node.SetYAxisTitle(plain(yTitle))
         node.SetLegendVisibility(len(series) > 1)
+
+
+def restoreSeries(chart: Any) -> None:
+    """A plot view that is already open can empty a chart while a scene is being read."""
+    if not chart.GetNumberOfPlotSeriesNodes():
+        for series in referencedNodes(chart, SERIES):
+            chart.AddAndObservePlotSeriesNodeID(series.GetID())

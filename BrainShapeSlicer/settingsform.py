@@ -9,21 +9,30 @@ from slicer.i18n import tr as _
 
 from brainshape.settings import Declaration
 from BrainShapeSlicer.bindings import Binding
-from BrainShapeSlicer.logic import isFileSetting
+from BrainShapeSlicer.logic import isPathSetting
 
 _LARGEST = 10**9  # stands for "no limit" in a spin box
 
 
 def addRow(ui: Any, section: Any, name: str, declaration: Declaration) -> None:
     """Add `<name>Setting` and its label to the grid of `section`, and to `ui`."""
-    widget = _widgetFor(name, declaration)
-    label = qt.QLabel(name.replace("_", " ").capitalize() + ":")
+    caption = name.replace("_", " ").capitalize() + ":"
+    addWidget(ui, section, name + "Setting", _widgetFor(name, declaration), caption)
+
+
+def addWidget(ui: Any, section: Any, name: str, widget: Any, caption: str = "") -> None:
+    """Add a row to the grid of `section`, and its widgets to `ui`. With no caption it is wide."""
     grid = section.layout()
-    row = grid.rowCount()
-    for column, (each, suffix) in enumerate(((label, "SettingLabel"), (widget, "Setting"))):
-        each.objectName = name + suffix
-        grid.addWidget(each, row, column)
-        setattr(ui, name + suffix, each)
+    row, widget.objectName = grid.rowCount(), name
+    setattr(ui, name, widget)
+    if caption:
+        label = qt.QLabel(caption)
+        label.objectName = name + "Label"
+        setattr(ui, name + "Label", label)
+        grid.addWidget(label, row, 0)
+        grid.addWidget(widget, row, 1)
+    else:
+        grid.addWidget(widget, row, 0, 1, 2)
     grid.setColumnStretch(1, 1)
 
 
@@ -55,9 +64,10 @@ def configure(binding: Binding, declaration: Declaration) -> None:
 
 
 def _widgetFor(name: str, declaration: Declaration) -> Any:
-    if isFileSetting(name, declaration):
+    if isPathSetting(name, declaration):
         widget = ctk.ctkPathLineEdit()
-        widget.filters = ctk.ctkPathLineEdit.Files
+        isFolder = declaration.names == "folder"
+        widget.filters = ctk.ctkPathLineEdit.Dirs if isFolder else ctk.ctkPathLineEdit.Files
         widget.showHistoryButton = False
         return widget
     if declaration.choices and isinstance(declaration.default, str):

@@ -13,7 +13,7 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject
 from brainshape.arrays import Floats, Values
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import LabelVolume, Volume
-from BrainShapeSlicer import colours, models, nodes, plots
+from BrainShapeSlicer import colours, models, nodes, plots, stamps
 from BrainShapeSlicer.colours import Colour, Labels, Scalars
 from BrainShapeSlicer.framing import Framing
 from BrainShapeSlicer.layouts import viewId
@@ -54,6 +54,8 @@ class Stage:
                 views = node.GetDisplayNode().GetViewNodeIDs()
                 renew = self.parts.isNew(f"legend of {node.GetID()}", views)
                 colours.showLegend(node, title, named=named, renew=renew)
+            for node in self.parts.all().values():
+                stamps.stamp(node)
         finally:
             self._drawing, self.moved = False, ""
 
@@ -148,6 +150,9 @@ class Stage:
         if browser.GetProxyNode(frames) is not node:
             browser.AddProxyNode(node, frames, False)
             slicer.modules.sequences.showSequenceBrowser(browser)
+        if browser.GetSelectedItemNumber() < 0:
+            browser.SetSelectedItemNumber(0)
+        browser.SetOverwriteProxyName(frames, False)
         slicer.modules.sequences.logic().UpdateProxyNodesFromSequences(browser)
         self._colour(node, colouring)
         return self._show(key, view)

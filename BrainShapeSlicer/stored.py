@@ -1,12 +1,9 @@
-"""A result's files kept in the scene, so that a saved scene needs no folder beside it."""
+"""Where a result's files are: in the scene or, if they are too large for it, in a folder."""
 
-import base64
-import binascii
-import io
+import json
 import shutil
 import tempfile
 import weakref
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +12,10 @@ from slicer.i18n import tr as _
 
 from brainshape.errors import InputError
 from brainshape.io.results import RECORD, file_inside, read_record
+from BrainShapeSlicer import archive, marks, names
 from BrainShapeSlicer.stage import Stage
 
-MODULE, PATH, FILE = "BrainShape.Module", "BrainShape.Path", "BrainShape.File"
-LARGEST_BYTES = 64 * 2**20  # a larger result stays in its folder, and the scene names that
+LARGEST_BYTES = 64 * 2**20  # a larger result stays in a folder, and the scene names that
 
 _opened: dict[Any, "StoredResult"] = {}
 
@@ -32,6 +29,7 @@ def storedResult(node: Any) -> "StoredResult":
     for each in [each for each in _opened if not each.GetScene()]:
         _opened.pop(each).release()
     if node not in _opened:
+        archive.upgrade(node)
         _opened[node] = StoredResult(node)
     return _opened[node]
 
@@ -40,16 +38,24 @@ def store(path: Path, name: str, module: str, temporary: Path | None = None) -> 
     """Add a result folder, or a single file, to the scene. `temporary` goes when it does."""
     files = _filesOf(path)
     fits = sum(file.stat().st_size for file in files.values()) <= LARGEST_BYTES
-    scene, node = slicer.mrmlScene, slicer.vtkMRMLTextNode()
-    node.SetName(scene.GenerateUniqueName(name))
-    node.SetAttribute(MODULE, module)
-    node.SetAttribute(PATH, str(path))
-    node.SetAttribute(FILE, path.name if path.is_file() else "")
+    if not fits and _isTemporary(path):
+        path = _keptForGood(files, name) / (path.name if path.is_file() else "")
+        if temporary:
+            shutil.rmtree(temporary, ignore_errors=True)
+    node = slicer.vtkMRMLTextNode()
+    node.SetForceCreateStorageNode(node.CreateStorageNodeNever)
+    names.setName(node, name)
+    node.SetAttribute(marks.MODULE, module)
+    node.SetAttribute(marks.KIND, "" if path.is_file() else read_record(path)["kind"])
+    node.SetAttribute(marks.FILE, path.name if path.is_file() else "")
+    stored = storedResult(slicer.mrmlScene.AddNode(node))
     if fits:
-        node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
-        node.SetText(_pack(files))
-    stored = storedResult(scene.AddNode(node))
-    stored.useCopy(path, temporary if fits else None)
+        archive.pack(node, files)
+        if temporary:  # The user's own folder may be written again by the next run.
+            stored.useCopy(path, temporary)
+    else:
+        archive.keepInFolder(node, path)
+        node.SetAttribute(marks.DIGEST, _digestOf(path))
     return stored
 
 
@@ -59,56 +65,55 @@ class StoredResult:
     def __init__(self, node: Any) -> None:
         self.node, self.stage = node, Stage(node)
         self.result: Any = None
-        self._path: Path | None = None
+        self._copy: Path | None = None
         self.release: Any = lambda: None
 
     @property
     def isInScene(self) -> bool:
-        return bool(self.node.GetText())
+        return not self.node.GetAttribute(marks.FOLDER)
 
-    def useCopy(self, path: Path, temporary: Path | None) -> None:
-        # The user's own folder may be written again by the next run, so only ours is relied on.
-        self._path = path if temporary or not self.isInScene else None
-        if temporary:
-            self.release = weakref.finalize(self, shutil.rmtree, temporary, ignore_errors=True)
+    def useCopy(self, path: Path, temporary: Path) -> None:
+        self._copy = path
+        self.release = weakref.finalize(self, shutil.rmtree, temporary, ignore_errors=True)
 
     @property
     def path(self) -> Path:
         """The folder or file, unpacked from the scene if need be."""
-        if self._path is None and self.isInScene:
-            folder = temporaryFolder()
-            self.useCopy(file_inside(folder, self.node.GetAttribute(FILE) or ""), folder)
-            self._unpack(folder)
-        return self._path or Path(self.node.GetAttribute(PATH))
+        if not self.isInScene:
+            return self._namedPath()
+        if not (self._copy and self._copy.exists()):
+            self.result = None
+            return self._unpacked()
+        return self._copy
 
     def copyTo(self, folder: Path) -> Path:
         """Copy the files into a new folder inside `folder`, and return that."""
-        target = unusedPath(folder, self.node.GetName())
-        for name, file in _filesOf(self.path).items():
-            (target / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, target / name)
-        return target
+        return _copy(_filesOf(self.path), names.unusedPath(folder, self.node.GetName()))
 
-    def _unpack(self, folder: Path) -> None:
+    def _namedPath(self) -> Path:
+        path = Path(json.loads(self.node.GetAttribute(marks.FOLDER)))
+        if self.node.GetAttribute(marks.DIGEST) not in (None, _digestOf(path)):
+            message = _(
+                "{name}: another run has since replaced this result in {folder}. "
+                "Use Open results to see that one."
+            )
+            raise InputError(message.format(name=self.node.GetName(), folder=path))
+        return path
+
+    def _unpacked(self) -> Path:
+        folder = temporaryFolder()
         try:
-            with zipfile.ZipFile(io.BytesIO(base64.b64decode(self.node.GetText()))) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > LARGEST_BYTES:
-                    raise zipfile.BadZipFile
-                archive.extractall(folder)
-        except (zipfile.BadZipFile, binascii.Error):
-            self._path = None
-            message = _("{name}: the scene's copy is damaged. Open the result's folder instead.")
+            archive.unpack(self.node, folder, LARGEST_BYTES)
+        except archive.DAMAGE:
+            shutil.rmtree(folder, ignore_errors=True)
+            message = _(
+                "{name}: the scene's copy is damaged, or was not saved with it. "
+                "Open the result's folder instead."
+            )
             raise InputError(message.format(name=self.node.GetName())) from None
-
-
-def unusedPath(folder: Path, name: str, suffix: str = "") -> Path:
-    """A path in `folder` that does not exist, named as much like `name` as any system allows."""
-    stem = "".join(each if each.isalnum() or each in " -_" else "_" for each in name)[:80].strip()
-    path, count = folder / f"{stem or '_'}{suffix}", 1
-    while path.exists():
-        count += 1
-        path = folder / f"{stem} {count}{suffix}"
-    return path
+        path = file_inside(folder, self.node.GetAttribute(marks.FILE) or "")
+        self.useCopy(path, folder)
+        return path
 
 
 def _filesOf(path: Path) -> dict[str, Path]:
@@ -118,9 +123,23 @@ def _filesOf(path: Path) -> dict[str, Path]:
     return {name: file for name, file in files.items() if file.is_file()}
 
 
-def _pack(files: dict[str, Path]) -> str:
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", strict_timestamps=False) as archive:
-        for name, file in files.items():
-            archive.write(file, name)
-    return base64.b64encode(packed.getbuffer()).decode("ascii")
+def _digestOf(path: Path) -> str:
+    content = path.read_bytes() if path.is_file() else json.dumps(read_record(path)).encode()
+    return archive.digest(content)
+
+
+def _isTemporary(path: Path) -> bool:
+    return path.resolve().is_relative_to(Path(slicer.app.temporaryPath).resolve())
+
+
+def _keptForGood(files: dict[str, Path], name: str) -> Path:
+    """A copy beside the user's scenes."""
+    home = Path(slicer.app.defaultScenePath or Path.home(), "BrainShape results")
+    return _copy(files, names.unusedPath(home, name))
+
+
+def _copy(files: dict[str, Path], target: Path) -> Path:
+    for name, file in files.items():
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, target / name)
+    return target

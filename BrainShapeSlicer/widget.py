@@ -17,11 +17,10 @@ from vtkmodules.vtkCommonCore import vtkCommand
 
 from brainshape.errors import Cancelled, InputError
 from brainshape.io.results import REPORT
-from BrainShapeSlicer import layouts, settingsform
-from BrainShapeSlicer.bindings import Binding, bind, isBindable
+from BrainShapeSlicer import cameras, findingsform, layouts, marks, settingsform
+from BrainShapeSlicer.bindings import Binding, bind, isBindable, wrapText
 from BrainShapeSlicer.job import Job
 from BrainShapeSlicer.logic import RUN_OPTIONS, SETTING, StudyLogic
-from BrainShapeSlicer.stored import FILE, MODULE
 
 PANEL = Path(__file__).parent / "Resources" / "UI" / "BrainShapePanel.ui"
 
@@ -36,7 +35,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         VTKObservationMixin.__init__(self)
         self.job: Job | None = None
         self._outcome = ""
-        self._refreshing = self._turning = False
+        self._refreshing = self._turning = self._retired = False
         self._upheavals = 0
         self._offered: dict[str, Any] = {}
         ScriptedLoadableModuleWidget.__init__(self, parent)  # with no parent, this calls setup
@@ -55,7 +54,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             if isBindable(child) and child.objectName != "result"
         }
         self._result = self._bind("result", self._selectResult)
-        self.ui.result.addAttribute("vtkMRMLTextNode", MODULE, self.moduleName)
+        self.ui.result.addAttribute("vtkMRMLTextNode", marks.MODULE, self.moduleName)
         actions = {
             "sampleButton": self.logic.loadSampleData,
             "openButton": self._openResults,
@@ -84,7 +83,18 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def cleanup(self) -> None:
         self._cancel()
         self.job = None
+        self._retired = True
         self.removeObservers()
+        slicer.app.disconnect("aboutToQuit()", self._cancel)
+        for binding in (*self._inputs.values(), self._result):
+            binding.release()
+        self._panel.deleteLater()  # Reload would only hide it
+
+    def loadSample(self) -> None:
+        """Load the sample of the module's first task, as the Sample Data module asks."""
+        if not self.job:
+            self.logic.parameters.update({"task": next(iter(self.logic.tasks))})
+            self.ui.sampleButton.click()
 
     def refresh(self, *event: Any) -> None:
         """Bring every widget into line with the parameter node and the job."""
@@ -95,19 +105,23 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             task, values = self.logic.chosen()
             self._showInputs(task, values)
             self._showSettings(task, values)
-            self._showJob(self._obstacle(task, values))
+            self._showJob(self._obstacle(*self._shownChoices()))
             self._showResult()
         finally:
             self._refreshing = False
 
     def _loadPanel(self) -> None:
-        panel = slicer.util.loadUI(str(PANEL))
+        panel = self._panel = slicer.util.loadUI(str(PANEL))
         own = slicer.util.loadUI(self.resourcePath(f"UI/{self.moduleName}.ui"))
         self.layout.addWidget(panel)
         shared, parts = map(slicer.util.childWidgetVariables, (panel, own))
         shared.inputsSection.layout().addWidget(parts.inputs)
         shared.viewsHolder.layout().addWidget(parts.views)
         self.ui = slicer.util.childWidgetVariables(panel)
+        findingsform.addRows(self.ui)
+        for label in slicer.util.findChildren(panel, className="QLabel"):
+            if label.wordWrap:
+                wrapText(label)
 
     def _bind(self, name: str, changed: Callable[[Any], object]) -> Binding:
         def onChanged(value: Any) -> None:
@@ -118,7 +132,11 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         return bind(self.ui, name, onChanged)
 
     def _bindButton(self, name: str, action: Callable[[], None]) -> Binding:
-        return self._bind(name, lambda pressed: action())
+        def onClicked(pressed: bool) -> None:
+            self._outcome = ""
+            action()
+
+        return self._bind(name, onClicked)
 
     def _bindInputs(self) -> None:
         tasks = self.logic.tasks
@@ -143,7 +161,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def _isUnsettled(self) -> bool:
         """Selectors change by themselves as a scene is loaded or closed, or a node is deleted."""
-        return bool(self._upheavals or slicer.mrmlScene.IsBatchProcessing())
+        return bool(self._retired or self._upheavals or slicer.mrmlScene.IsBatchProcessing())
 
     def _onSceneUnsettled(self, *event: Any) -> None:
         self._upheavals += 1
@@ -192,6 +210,21 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
                     settingsform.configure(binding, declarations[name])
                 binding.write(values.get(name, declarations[name].default))
 
+    def _shownChoices(self) -> tuple[str, dict[str, Any]]:
+        """The task, inputs and settings as the widgets show them, which is what Apply runs."""
+        task = self._inputs["task"].read()
+        declared = self.logic.tasks[task]
+        names = [*declared.inputs, "workers", *([] if declared.file else ["output"])]
+        values = {name: value for name in names if (value := self._inputs[name].read())}
+        return task, values | {
+            name: self._settings[name].read() for name in declared.settings.declarations()
+        }
+
+    def _committedChoices(self) -> tuple[str, dict[str, Any]]:
+        for binding in (*self._inputs.values(), *self._settings.values()):
+            binding.commit()
+        return self._shownChoices()
+
     def _obstacle(self, task: str, values: dict[str, Any]) -> str:
         """Why Apply is disabled, or nothing."""
         declared = self.logic.tasks[task]
@@ -215,7 +248,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         ui, job = self.ui, self.job
         ui.progressBar.visible = ui.cancelButton.visible = job is not None
         ui.applyButton.enabled = not (job or obstacle)
-        task, values = self.logic.chosen()
+        task, values = self._shownChoices()
         ui.checkButton.visible = "cohort" in self.logic.tasks[task].needs
         ui.checkButton.enabled = "cohort" in values and not job
         ui.sampleButton.enabled = ui.openButton.enabled = not job
@@ -242,7 +275,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         if self._isNewOffer("notes", notes):
             ui.notes.plainText, ui.notes.visible = notes, bool(notes)
         ui.saveButton.enabled = bool(node)
-        ui.reportButton.enabled = bool(node) and not node.GetAttribute(FILE)
+        ui.reportButton.enabled = bool(node) and not node.GetAttribute(marks.FILE)
         if self.parent.visible and self._isNewOffer("second camera", layouts.cameraNode(2)):
             self._linkCameras()
 
@@ -252,8 +285,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         return isNew
 
     def _apply(self) -> None:
-        self._outcome = ""
-        self.job = self.logic.start(*self.logic.chosen(), self._onJobChanged)
+        self.job = self.logic.start(*self._committedChoices(), self._onJobChanged)
 
     def _check(self) -> None:
         def changed(job: Job) -> None:
@@ -264,8 +296,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
                 self._outcome = "\n".join([count, *found])
                 self.refresh()
 
-        self._outcome = ""
-        self.job = self.logic.startCheck(*self.logic.chosen(), changed)
+        self.job = self.logic.startCheck(*self._committedChoices(), changed)
 
     def _cancel(self) -> None:
         if self.job:
@@ -320,7 +351,7 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
         if idle and first and second and layouts.showsPane("second"):
             self._turning = True
             try:
-                layouts.turnAlike(camera, second if camera is first else first)
+                cameras.turnAlike(camera, second if camera is first else first)
             finally:
                 self._turning = False
 
@@ -332,6 +363,6 @@ def _some(lines: list[str], shown: int = 5) -> list[str]:
 
 def _exists(path: str) -> bool:
     try:
-        return Path(path).exists()
-    except OSError:
+        return Path(path).expanduser().exists()
+    except (OSError, RuntimeError):
         return False

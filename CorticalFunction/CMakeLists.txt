@@ -11,6 +11,7 @@ set(MODULE_PYTHON_SCRIPTS
   CorticalFunctionLib/samples.py
   CorticalFunctionLib/scenecohort.py
   CorticalFunctionLib/selftest.py
+  CorticalFunctionLib/widget.py
   )
 
 set(MODULE_PYTHON_RESOURCES

@@ -12,10 +12,10 @@ _ROOT = Path(__file__).resolve().parents[1]
 if (_ROOT / "BrainShapeSlicer").is_dir() and str(_ROOT) not in sys.path:
     sys.path.insert(0, str(_ROOT))
 
-from CorticalFunctionLib.logic import CorticalFunctionLogic  # noqa: E402
-from CorticalFunctionLib.selftest import CorticalFunctionTest  # noqa: E402, F401
+from BrainShapeSlicer import describe, lazyClasses  # noqa: E402
 
-from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
+# The Logic, Widget and Test are in CorticalFunctionLib, and are imported on first use.
+__getattr__, __dir__ = lazyClasses("CorticalFunction")
 
 
 class CorticalFunction(ScriptedLoadableModule):
@@ -30,20 +30,5 @@ class CorticalFunction(ScriptedLoadableModule):
                 "mappings.<p>To try it, click <b>Load sample data</b> and then <b>Apply</b>."
             ),
             method=_("A. Qiu, Computational Functional Anatomy."),
+            sample=_("Central cortex"),
         )
-
-
-class CorticalFunctionWidget(StudyWidget):
-    logicClass = CorticalFunctionLogic
-    mainSettings = (
-        "mask_file",
-        "period",
-        "repetition_time",
-        "inner_ring",
-        "outer_ring",
-        "ring_eccentricities",
-        "measure",
-        "group",
-        "trace",
-        "along",
-    )

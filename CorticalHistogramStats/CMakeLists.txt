@@ -7,6 +7,7 @@ set(MODULE_PYTHON_SCRIPTS
   CorticalHistogramStatsLib/logic.py
   CorticalHistogramStatsLib/selftest.py
   CorticalHistogramStatsLib/views.py
+  CorticalHistogramStatsLib/widget.py
   )
 
 set(MODULE_PYTHON_RESOURCES

@@ -12,10 +12,10 @@ _ROOT = Path(__file__).resolve().parents[1]
 if (_ROOT / "BrainShapeSlicer").is_dir() and str(_ROOT) not in sys.path:
     sys.path.insert(0, str(_ROOT))
 
-from CorticalHistogramStatsLib.logic import CorticalHistogramStatsLogic  # noqa: E402
-from CorticalHistogramStatsLib.selftest import CorticalHistogramStatsTest  # noqa: E402, F401
+from BrainShapeSlicer import describe, lazyClasses  # noqa: E402
 
-from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
+# The Logic, Widget and Test are in CorticalHistogramStatsLib, and are imported on first use.
+__getattr__, __dir__ = lazyClasses("CorticalHistogramStats")
 
 
 class CorticalHistogramStats(ScriptedLoadableModule):
@@ -33,15 +33,5 @@ class CorticalHistogramStats(ScriptedLoadableModule):
                 "S. P. Awate, R. M. Leahy and A. A. Joshi, Riemannian Statistical Analysis of "
                 "Cortical Geometry with Robustness to Partial Homology and Misalignment."
             ),
+            sample=_("Simulated cortical thinning"),
         )
-
-
-class CorticalHistogramStatsWidget(StudyWidget):
-    logicClass = CorticalHistogramStatsLogic
-    mainSettings = ("group", "permutations", "measure", "predictor", "covariates", "surface_file")
-
-    def refresh(self, *event: Any) -> None:
-        super().refresh(*event)
-        if not self._isUnsettled():
-            text = self.logic.timeEstimate()
-            self.ui.estimate.text, self.ui.estimate.visible = text, bool(text)

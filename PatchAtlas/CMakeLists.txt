@@ -8,6 +8,7 @@ set(MODULE_PYTHON_SCRIPTS
   PatchAtlasLib/logic.py
   PatchAtlasLib/selftest.py
   PatchAtlasLib/views.py
+  PatchAtlasLib/widget.py
   )
 
 set(MODULE_PYTHON_RESOURCES

@@ -12,10 +12,10 @@ _ROOT = Path(__file__).resolve().parents[1]
 if (_ROOT / "BrainShapeSlicer").is_dir() and str(_ROOT) not in sys.path:
     sys.path.insert(0, str(_ROOT))
 
-from PatchAtlasLib.logic import PatchAtlasLogic  # noqa: E402
-from PatchAtlasLib.selftest import PatchAtlasTest  # noqa: E402, F401
+from BrainShapeSlicer import describe, lazyClasses  # noqa: E402
 
-from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
+# The Logic, Widget and Test are in PatchAtlasLib, and are imported on first use.
+__getattr__, __dir__ = lazyClasses("PatchAtlas")
 
 
 class PatchAtlas(ScriptedLoadableModule):
@@ -34,19 +34,5 @@ class PatchAtlas(ScriptedLoadableModule):
                 "Patch-based mapping of the transentorhinal cortex with a distributed atlas, by "
                 "Riemannian metric optimisation on surfaces."
             ),
+            sample=_("Simulated cortical patches"),
         )
-
-
-class PatchAtlasWidget(StudyWidget):
-    logicClass = PatchAtlasLogic
-    logic: PatchAtlasLogic
-    mainSettings = ("group",)
-
-    def setup(self) -> None:
-        super().setup()
-        self._buttons.append(self._bindButton("drawButton", self.logic.drawRegion))
-
-    def _showInputs(self, task: str, values: dict[str, Any]) -> None:
-        super()._showInputs(task, values)
-        self.ui.drawButton.visible = "curve" in self.logic.tasks[task].inputs
-        self.ui.drawButton.enabled = bool(values.get("reference"))

@@ -8,6 +8,7 @@ set(MODULE_PYTHON_SCRIPTS
   ShapeComplexAtlasLib/logic.py
   ShapeComplexAtlasLib/selftest.py
   ShapeComplexAtlasLib/subjectviews.py
+  ShapeComplexAtlasLib/widget.py
   )
 
 set(MODULE_PYTHON_RESOURCES

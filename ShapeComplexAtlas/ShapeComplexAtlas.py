@@ -12,10 +12,10 @@ _ROOT = Path(__file__).resolve().parents[1]
 if (_ROOT / "BrainShapeSlicer").is_dir() and str(_ROOT) not in sys.path:
     sys.path.insert(0, str(_ROOT))
 
-from ShapeComplexAtlasLib.logic import ShapeComplexAtlasLogic  # noqa: E402
-from ShapeComplexAtlasLib.selftest import ShapeComplexAtlasTest  # noqa: E402, F401
+from BrainShapeSlicer import describe, lazyClasses  # noqa: E402
 
-from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
+# The Logic, Widget and Test are in ShapeComplexAtlasLib, and are imported on first use.
+__getattr__, __dir__ = lazyClasses("ShapeComplexAtlas")
 
 
 class ShapeComplexAtlas(ScriptedLoadableModule):
@@ -33,9 +33,5 @@ class ShapeComplexAtlas(ScriptedLoadableModule):
                 "T. Chen, A. Rangarajan, S. J. Eisenschenk and B. C. Vemuri, Construction of "
                 "Neuroanatomical Shape Complex Atlas from 3D Brain MRI."
             ),
+            sample=_("Six segmented brains"),
         )
-
-
-class ShapeComplexAtlasWidget(StudyWidget):
-    logicClass = ShapeComplexAtlasLogic
-    mainSettings = ("structures", "align", "group")

@@ -10,6 +10,7 @@ set(MODULE_PYTHON_SCRIPTS
   ShapeTrajectoriesLib/logic.py
   ShapeTrajectoriesLib/selftest.py
   ShapeTrajectoriesLib/solids.py
+  ShapeTrajectoriesLib/widget.py
   )
 
 set(MODULE_PYTHON_RESOURCES

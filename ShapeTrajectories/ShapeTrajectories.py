@@ -12,10 +12,10 @@ _ROOT = Path(__file__).resolve().parents[1]
 if (_ROOT / "BrainShapeSlicer").is_dir() and str(_ROOT) not in sys.path:
     sys.path.insert(0, str(_ROOT))
 
-from ShapeTrajectoriesLib.logic import ShapeTrajectoriesLogic  # noqa: E402
-from ShapeTrajectoriesLib.selftest import ShapeTrajectoriesTest  # noqa: E402, F401
+from BrainShapeSlicer import describe, lazyClasses  # noqa: E402
 
-from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
+# The Logic, Widget and Test are in ShapeTrajectoriesLib, and are imported on first use.
+__getattr__, __dir__ = lazyClasses("ShapeTrajectories")
 
 
 class ShapeTrajectories(ScriptedLoadableModule):
@@ -31,9 +31,5 @@ class ShapeTrajectories(ScriptedLoadableModule):
                 "<b>Apply</b>."
             ),
             method=_("A. Qiu, Computational Functional Anatomy."),
+            sample=_("Two hippocampi"),
         )
-
-
-class ShapeTrajectoriesWidget(StudyWidget):
-    logicClass = ShapeTrajectoriesLogic
-    mainSettings = ("structure", "times", "align", "flow_width", "group", "covariates")

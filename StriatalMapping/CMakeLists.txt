@@ -9,6 +9,7 @@ set(MODULE_PYTHON_SCRIPTS
   StriatalMappingLib/logic.py
   StriatalMappingLib/pairviews.py
   StriatalMappingLib/selftest.py
+  StriatalMappingLib/widget.py
   )
 
 set(MODULE_PYTHON_RESOURCES

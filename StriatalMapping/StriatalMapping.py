@@ -12,10 +12,10 @@ _ROOT = Path(__file__).resolve().parents[1]
 if (_ROOT / "BrainShapeSlicer").is_dir() and str(_ROOT) not in sys.path:
     sys.path.insert(0, str(_ROOT))
 
-from StriatalMappingLib.logic import StriatalMappingLogic  # noqa: E402
-from StriatalMappingLib.selftest import StriatalMappingTest  # noqa: E402, F401
+from BrainShapeSlicer import describe, lazyClasses  # noqa: E402
 
-from BrainShapeSlicer import StudyWidget, describe  # noqa: E402
+# The Logic, Widget and Test are in StriatalMappingLib, and are imported on first use.
+__getattr__, __dir__ = lazyClasses("StriatalMapping")
 
 
 class StriatalMapping(ScriptedLoadableModule):
@@ -33,9 +33,5 @@ class StriatalMapping(ScriptedLoadableModule):
                 "J. K. Gahm and Y. Shi, Holistic Mapping of Striatum Surfaces in the "
                 "Laplace-Beltrami Embedding Space."
             ),
+            sample=_("Two striata"),
         )
-
-
-class StriatalMappingWidget(StudyWidget):
-    logicClass = StriatalMappingLogic
-    mainSettings = ("structure",)

@@ -1,26 +1,35 @@
 # Written by `make file-lists`.
 set(LIBRARY_PYTHON_SCRIPTS
   BrainShapeSlicer/__init__.py
+  BrainShapeSlicer/archive.py
   BrainShapeSlicer/bindings.py
+  BrainShapeSlicer/cameras.py
   BrainShapeSlicer/child.py
   BrainShapeSlicer/colours.py
   BrainShapeSlicer/controls.py
   BrainShapeSlicer/findings.py
+  BrainShapeSlicer/findingsform.py
   BrainShapeSlicer/framing.py
   BrainShapeSlicer/inputs.py
   BrainShapeSlicer/job.py
   BrainShapeSlicer/layouts.py
   BrainShapeSlicer/logic.py
+  BrainShapeSlicer/marks.py
   BrainShapeSlicer/models.py
   BrainShapeSlicer/module.py
+  BrainShapeSlicer/names.py
   BrainShapeSlicer/nodes.py
   BrainShapeSlicer/packages.py
   BrainShapeSlicer/parameters.py
   BrainShapeSlicer/parts.py
   BrainShapeSlicer/plots.py
+  BrainShapeSlicer/reopening.py
+  BrainShapeSlicer/resampling.py
+  BrainShapeSlicer/scenewatch.py
   BrainShapeSlicer/selftest.py
   BrainShapeSlicer/settingsform.py
   BrainShapeSlicer/stage.py
+  BrainShapeSlicer/stamps.py
   BrainShapeSlicer/stored.py
   BrainShapeSlicer/widget.py
   brainshape/__init__.py

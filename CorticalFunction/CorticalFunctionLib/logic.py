@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-import slicer
 from slicer.i18n import tr as _
 
 from brainshape.errors import InputError
@@ -17,6 +16,7 @@ from brainshape.studies.overlays.tracing import TraceSettings
 from brainshape.studies.retinotopy import RetinotopyResult
 from brainshape.studies.retinotopy.settings import MapSettings, RingSettings, RunSettings
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task, nodes
+from BrainShapeSlicer.names import addNode
 from CorticalFunctionLib import samples
 from CorticalFunctionLib.basisviews import drawExpansion
 from CorticalFunctionLib.combinedviews import drawCombined, drawCurves
@@ -28,7 +28,7 @@ class CorticalFunctionLogic(StudyLogic):
     """For example: ``logic.run("maps", surface=model, eccentricity=file, angle=other)``."""
 
     kinds = (ExpansionResult.kind, RetinotopyResult.kind, CombinedResult.kind)
-    samplePackages = ("abagen==0.1.3", "nilearn")
+    samplePackages = ("abagen", "nilearn")
     tasks: ClassVar = {
         "basis": Task(
             _("Basis and smoothing"), "expand", ExpansionSettings, ("surface",), ("data", "volume")
@@ -65,7 +65,12 @@ class CorticalFunctionLogic(StudyLogic):
             ("secondGroup",),
         ),
         "trace": Task(
-            _("Trace a curve"), "trace", TraceSettings, ("surface", "points"), file="curve.vtp"
+            _("Trace a curve"),
+            "trace",
+            TraceSettings,
+            ("surface", "points"),
+            file="curve.vtp",
+            keeps=("points",),
         ),
     }
 
@@ -96,6 +101,9 @@ class CorticalFunctionLogic(StudyLogic):
         elif isinstance(result, CombinedResult):
             drawCombined(result, stage, controls)
         else:
+            if (surface := self.inputNode("surface")) and surface.GetPolyData():
+                stage.model("cortex", nodes.surfaceFromNode(surface))
+            stage.seenFrom = (1 if result.points[:, 0].mean() > 0 else -1, 0, 0)
             drawCurves(result, stage)
             length = _("The curve is {length:.1f} mm long.")
             controls.text("summary", length.format(length=result.edge_lengths.sum()))
@@ -107,7 +115,7 @@ class CorticalFunctionLogic(StudyLogic):
         if not isinstance(self.result, Curve):
             raise InputError(_("The current result is no curve. Trace one first."))
         name = name or self.parameters.get("result").GetName()
-        node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLMarkupsCurveNode", name)
+        node = addNode("MarkupsCurve", name)
         node.SetCurveTypeToLinear()
         nodes.fillPoints(node, np.asarray(self.result.points))
         return node

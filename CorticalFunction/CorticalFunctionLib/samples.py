@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import slicer
 
 from brainshape.arrays import Floats
 from brainshape.demo import cingulate, retinotopy
@@ -15,6 +14,8 @@ from brainshape.geometry.surface import Surface
 from brainshape.io.overlays import write_overlay
 from brainshape.studies.retinotopy.settings import RunSettings
 from BrainShapeSlicer import models, nodes
+from BrainShapeSlicer.framing import showInput
+from BrainShapeSlicer.names import addNode
 
 _CENTRAL = ("precentral", "postcentral", "supramarginal")
 
@@ -30,6 +31,7 @@ def sample(task: str, folder: Path) -> dict[str, Any]:
         inputs = {"surface": addModel(patch, "fsaverage5 central cortex")}
         if task == "trace":
             inputs["points"] = addMarkups(patch.points[farthest_points(patch.points, 2)], "ends")
+            showInput(inputs["surface"])
         return inputs
     return retinotopySample(task, retinotopy.occipital_lobe(), folder)
 
@@ -56,7 +58,7 @@ def retinotopySample(task: str, truth: Surface, folder: Path) -> dict[str, Any]:
 
 def addModel(surface: Surface, name: str) -> Any:
     """Hidden, since the result is drawn in the same place."""
-    node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLModelNode", name)
+    node = addNode("Model", name)
     node.CreateDefaultDisplayNodes()
     models.updateMesh(node, surface)
     node.GetDisplayNode().SetVisibility(False)
@@ -64,6 +66,6 @@ def addModel(surface: Surface, name: str) -> Any:
 
 
 def addMarkups(points: Floats, name: str, kind: str = "Fiducial") -> Any:
-    node = slicer.mrmlScene.AddNewNodeByClass(f"vtkMRMLMarkups{kind}Node", name)
+    node = addNode(f"Markups{kind}", name)
     nodes.fillPoints(node, np.asarray(points))
     return node

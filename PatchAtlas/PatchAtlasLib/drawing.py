@@ -9,6 +9,7 @@ from brainshape.io.freesurfer import Hemisphere
 from brainshape.studies.patch_atlas import PatchSettings
 from brainshape.studies.patch_atlas.reference import reference_surface
 from BrainShapeSlicer import Labels, Scalars, Stage
+from BrainShapeSlicer.names import addNode
 from BrainShapeSlicer.stage import IVORY
 
 _MARK = "BrainShape.Reference"  # on the node that owns the reference's model
@@ -32,9 +33,7 @@ def showReference(settings: PatchSettings) -> Any:
 
 def newCurve(model: Any) -> Any:
     """An empty closed curve that runs along a model."""
-    scene = slicer.mrmlScene
-    name = scene.GenerateUniqueName(_("Region"))
-    curve = scene.AddNewNodeByClass("vtkMRMLMarkupsClosedCurveNode", name)
+    curve = addNode("MarkupsClosedCurve", _("Region"))
     curve.CreateDefaultDisplayNodes()
     curve.SetCurveTypeToShortestDistanceOnSurface(model)
     curve.GetDisplayNode().SetPropertiesLabelVisibility(False)

@@ -1,6 +1,6 @@
 """The module's tasks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -17,7 +17,6 @@ from brainshape.studies.patch_atlas import (
     PatchSettings,
 )
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task
-from BrainShapeSlicer.job import Job
 from BrainShapeSlicer.logic import SETTING
 from PatchAtlasLib.drawing import newCurve, showReference
 from PatchAtlasLib.views import AtlasViews
@@ -29,7 +28,7 @@ class PatchAtlasLogic(StudyLogic):
     """For example: ``logic.run("cohort", cohort=table, reference=fsaverage, group="dx")``."""
 
     kinds = (PatchAtlasResult.kind, AttachedCohortResult.kind)
-    samplePackages = ("abagen==0.1.3", "nilearn")
+    samplePackages = ("abagen", "nilearn")
     tasks: ClassVar = {
         "cohort": Task(_("Build an atlas"), _BUILD, PatchAtlasSettings, ("cohort",), ("curve",)),
         "apply": Task(
@@ -42,13 +41,6 @@ class PatchAtlasLogic(StudyLogic):
         # An atlas of one also keeps the hemisphere, on which to show the patch.
         "patch": Task(_("Cut one subject's patch"), _BUILD, PatchSettings, ("person",), ("curve",)),
     }
-
-    def start(
-        self, task: str, values: Mapping[str, Any], changed: Callable[[Job], None] | None = None
-    ) -> Job:
-        if reference := values.get("reference"):  # The child works in another folder.
-            values = {**values, "reference": Path(reference).expanduser().absolute()}
-        return super().start(task, values, changed)
 
     def arguments(self, task: str, inputs: Mapping[str, Any], files: InputFiles) -> list[str]:
         if task == "apply":

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from brainshape.demo.patch_atlas import phantom_cohort
+from brainshape.io.tables import write_table
+from brainshape.studies.patch_atlas import PatchSettings
 from BrainShapeSlicer import StudyTest, nodes
 from PatchAtlasLib.logic import PatchAtlasLogic
 
@@ -16,9 +18,21 @@ class PatchAtlasTest(StudyTest):
 
     def cases(self, folder: Path) -> Iterator[dict[str, Any]]:
         table, settings = phantom_cohort(folder)
+        forOne = PatchSettings.from_record(settings.record()).record()
+        yield {"task": "patch", "person": table.with_name("simulated-01"), **forOne}
         yield {"task": "cohort", "cohort": table, "workers": 1, **settings.record()}
+        write_table(folder / "new.csv", [{"id": "again", "subject": "simulated-02"}])
+        yield {"task": "apply", "cohort": folder / "new.csv", "workers": 1}
 
     def check(self, task: str, logic: PatchAtlasLogic) -> None:
+        if task == "patch":
+            self.assertEqual(nodes.surfaceFromNode(logic.nodes["patch"]).euler_number, 1)
+        elif task == "apply":
+            self.assertEqual(logic.result.path("again")[1], "simulated-02")
+        else:
+            self._checkAtlas(logic)
+
+    def _checkAtlas(self, logic: PatchAtlasLogic) -> None:
         atlas = nodes.surfaceFromNode(logic.nodes["atlas"])
         self.assertEqual(atlas.euler_number, 1)
         distributed, _direct, coarse = logic.result.comparison

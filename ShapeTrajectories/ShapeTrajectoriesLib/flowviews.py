@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import slicer
 from slicer.i18n import tr as _
 
 from brainshape.geometry.surface import Surface
@@ -15,6 +14,7 @@ from brainshape.report.render import VIEWS, facing_views
 from brainshape.studies.lddmm import LddmmResult
 from BrainShapeSlicer import Controls, Scalars, Series, Stage, nodes
 from BrainShapeSlicer.inputs import caption
+from BrainShapeSlicer.names import addNode
 from ShapeTrajectoriesLib.film import Film
 
 _TARGET_COLOUR = (0.45, 0.75, 0.45)
@@ -139,7 +139,7 @@ def addTransform(result: LddmmResult, time: float | None) -> Any:
     name = _("{source} to time {time:g}").format(
         source=name, time=result.flow.times[-1] if time is None else time
     )
-    node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLGridTransformNode", name)
+    node = addNode("GridTransform", name)
     nodes.fillGridTransform(node, field)
     node.GetTransformToParent().SetInterpolationModeToCubic()
     return node

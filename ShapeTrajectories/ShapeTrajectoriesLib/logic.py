@@ -1,7 +1,7 @@
 """The module's tasks."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,7 +15,6 @@ from brainshape.studies.lddmm import LddmmResult, LddmmSettings
 from brainshape.studies.trajectories import TrajectoriesResult, TrajectoriesSettings
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task, nodes
 from BrainShapeSlicer.inputs import caption
-from BrainShapeSlicer.job import Job
 from BrainShapeSlicer.parameters import isNode
 from ShapeTrajectoriesLib.cohortviews import drawCohort
 from ShapeTrajectoriesLib.flowviews import FlowViews, addTransform
@@ -26,7 +25,7 @@ class ShapeTrajectoriesLogic(StudyLogic):
 
     kinds = (LddmmResult.kind, TrajectoriesResult.kind)
     fasterWith = ("numba",)
-    samplePackages = ("abagen==0.1.3",)
+    samplePackages = ("abagen",)
     tasks: ClassVar = {
         "pair": Task(
             _("Match a pair"),
@@ -56,22 +55,6 @@ class ShapeTrajectoriesLogic(StudyLogic):
         for pair in zip(_inOrder(sources), _inOrder(targets), strict=True):
             words += ["--object", *files.paths(pair)]
         return words
-
-    def start(
-        self, task: str, values: Mapping[str, Any], changed: Callable[[Job], None] | None = None
-    ) -> Job:
-        """The inputs are hidden once the result is drawn, as they would cover it."""
-
-        def heard(job: Job) -> None:
-            if not job.running and not job.error:
-                for value in values.values():
-                    for node in filter(isNode, _listed(value)):
-                        if node.IsA("vtkMRMLModelNode") or node.IsA("vtkMRMLMarkupsNode"):
-                            node.SetDisplayVisibility(False)
-            if changed:
-                changed(job)
-
-        return super().start(task, values, heard)
 
     def sampleData(self, task: str, folder: Path) -> dict[str, Any]:
         """Hippocampi of the Allen Human Brain Atlas's donors. All change over time is simulated."""

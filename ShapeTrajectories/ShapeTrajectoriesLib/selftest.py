@@ -29,6 +29,7 @@ class ShapeTrajectoriesTest(StudyTest):
         self.source, self.tips = models[0], tips
         more = {"moreSources": tips[:1], "moreTargets": tips[1:]}
         yield {"task": "pair", "source": models[0], "target": models[1], **more}
+        yield {"task": "sequence", "shapes": [*models, models[0]], "align": "none"}
         quick = {"template_rounds": 0, "permutations": 19, "tfce": False, "workers": 1}
         yield {
             "task": "cohort",
@@ -42,6 +43,10 @@ class ShapeTrajectoriesTest(StudyTest):
             self.tips[0].SetAndObserveTransformNodeID(logic.gridTransform().GetID())
             misses = np.subtract(*map(nodes.pointsFromNode, self.tips))
             self.assertLess(np.abs(misses).max(), 0.2)
+        elif task == "sequence":
+            self.tips[0].SetAndObserveTransformNodeID(logic.gridTransform(2).GetID())
+            thereAndBack = nodes.pointsFromNode(self.tips[0]) - bean().points[[0, -1]]
+            self.assertLess(np.abs(thereAndBack).max(), 1.0)
         else:
             for row in logic.result.table("groups"):
                 self.assertAlmostEqual(row["jacobian_per_year"], _RATES[row["group"]], delta=0.015)

@@ -10,11 +10,14 @@ from brainshape.arrays import Values
 from brainshape.demo.packaged import donor_labels
 from brainshape.demo.striatum import DONOR_SETTINGS, connectivity_cohort
 from brainshape.errors import InputError
+from brainshape.io.tables import write_table
 from brainshape.io.volumes import read_volume
 from brainshape.pipeline.structures.reconstruction import SurfaceSettings
 from brainshape.studies.pair import PairResult, PairSettings
+from brainshape.studies.statistics import StatisticsResult, StatisticsSettings
 from brainshape.studies.striatum import StriatumResult, StriatumSettings
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task, nodes
+from BrainShapeSlicer.findings import drawFindings
 from BrainShapeSlicer.inputs import caption
 from BrainShapeSlicer.models import namedArray
 from StriatalMappingLib.arrays import captions, colourings
@@ -26,7 +29,7 @@ class StriatalMappingLogic(StudyLogic):
     """For example: ``logic.run("pair", source=labelMap, target=segmentation)["source"]``."""
 
     kinds = (PairResult.kind, StriatumResult.kind)
-    samplePackages = ("abagen==0.1.3",)
+    samplePackages = ("abagen",)
     tasks: ClassVar = {
         "pair": Task(_("Map a pair"), "map", PairSettings, ("source", "target")),
         "cohort": Task(_("Map a cohort from a table"), "striatum", StriatumSettings, ("cohort",)),
@@ -36,6 +39,9 @@ class StriatalMappingLogic(StudyLogic):
             StriatumSettings,
             ("subjects",),
             optional=("tractograms",),
+        ),
+        "groups": Task(
+            _("Test groups in a mapped cohort"), "stats", StatisticsSettings, ("mapped",)
         ),
         "surface": Task(
             _("Reconstruct a surface"), "surface", SurfaceSettings, ("labels",), file="surface.vtp"
@@ -53,14 +59,24 @@ class StriatalMappingLogic(StudyLogic):
     def sampleData(self, task: str, folder: Path) -> dict[str, Any]:
         """Donors of the Allen Human Brain Atlas. The cohort table adds simulated streamlines."""
         settings = {"neighbours": DONOR_SETTINGS.neighbours}
-        if task == "cohort":
-            return {"cohort": connectivity_cohort(folder), **settings}
+        shown = self.parameters.get("result")
+        if task == "groups" and shown and isinstance(self.result, StriatumResult):
+            ids = self.result.subjects
+            rows = [{"id": each, "arbitrary": "ab"[ids.index(each) % 2]} for each in ids]
+            write_table(table := folder / "arbitrary groups.csv", rows)
+            return {"mapped": shown, "covariate_table": table, "group": "arbitrary"}
+        if task in ("cohort", "groups"):
+            return {"task": "cohort", "cohort": connectivity_cohort(folder), **settings}
         names = self.tasks[task].needs
         donors = list(donor_labels(folder).items())[: 3 if task == "subjects" else len(names)]
         loaded = [nodes.addLabelMap(read_volume(path), name) for name, path in donors]
         return dict(zip(names, [loaded] if task == "subjects" else loaded, strict=True)) | settings
 
     def draw(self, result: Any, stage: Stage, controls: Controls) -> None:
+        if isinstance(result, StatisticsResult):
+            stage.seenFrom = (1 if result.surface.centre[0] > 0 else -1, 0, 0)
+            drawFindings(result.findings, stage, controls)
+            return
         structure = self.settings["structure"]
         stage.seenFrom = (1 if structure.lower().startswith("right") else -1, 0, 0)
         if isinstance(result, StriatumResult):

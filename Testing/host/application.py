@@ -2,8 +2,9 @@
 
 import atexit
 import importlib
-import importlib.metadata
+import importlib.util
 import os
+import shutil
 import sys
 import tempfile
 import time
@@ -13,11 +14,11 @@ from types import SimpleNamespace
 
 import slicer
 import vtk
-from packaging.requirements import Requirement
 from PySide6 import QtCore, QtWidgets
 
-from host import pythonqt, scripted, uifile
+from host import pythonqt, savedialog, scripted, uifile
 from host.launcher import Launcher
+from host.pip import Pip
 from host.views import Views
 from host.widgets import STAND_INS, qMRMLWidget
 
@@ -37,7 +38,7 @@ LOGICS = {
 
 
 class qSlicerApplication(QtCore.QObject, pythonqt.StandIn):
-    properties = "temporaryPath applicationName"
+    properties = "temporaryPath applicationName defaultScenePath slicerUserSettingsFilePath"
     invokable = (
         "applicationLogic layoutManager processEvents testingEnabled "
         "setOverrideCursor restoreOverrideCursor"
@@ -48,12 +49,14 @@ class qSlicerApplication(QtCore.QObject, pythonqt.StandIn):
     def __init__(self, host):
         super().__init__()
         self.temporaryPath = str(host.folder)
+        self.defaultScenePath = str(host.home / "Documents")
+        self.slicerUserSettingsFilePath = str(host.home / "settings" / "Slicer.ini")
         self.applicationLogic = lambda: host.application_logic
         self.layoutManager = lambda: SimpleNamespace(
             mrmlSliceLogics=lambda: host.views.slice_logics
         )
         self.processEvents = host.qt.processEvents
-        self.testingEnabled = lambda: False
+        self.testingEnabled = lambda: host.testing
         self.setOverrideCursor = host.qt.setOverrideCursor
         self.restoreOverrideCursor = host.qt.restoreOverrideCursor
 
@@ -72,7 +75,7 @@ class Host:
 
     `dialogs`, `installs` and `opened` record what the user was shown, what pip was asked for and
     what was sent to the browser. `consent`, `chosen_folder` and `absent` set the user's answers
-    and the packages that count as missing.
+    and the packages that count as missing; `versions`, `platform` and `pip_error` what pip finds.
     """
 
     def __init__(self, root=CHECKOUT):
@@ -83,12 +86,13 @@ class Host:
         self.qt = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
         self.qt.setStyle("Fusion")
         self._temporary = tempfile.TemporaryDirectory(prefix="Slicer é ")
-        self.folder = Path(self._temporary.name)
-        self.modules, self.widgets = {}, {}
+        self.folder, self.home = (Path(self._temporary.name, name) for name in ("tmp", "home"))
+        self.folder.mkdir()
+        self.modules, self.widgets, self.samples = {}, {}, {}
+        self._launcher = Launcher(self.folder)
         self._forget()
         self._start_mrml()
         self._provide_modules()
-        self._launcher = Launcher(self.folder)
         atexit.register(self._quit)
 
     def load(self, name):
@@ -99,6 +103,7 @@ class Host:
             parent = ModuleParent()
             parent.path = str(folder / f"{name}.py")
             self.modules[name] = getattr(importlib.import_module(name), name)(parent)
+            assert hasattr(sys.modules[name], name + "Widget")  # or Slicer gives it no panel
             self.application.send("startupCompleted()")
         return sys.modules[name]
 
@@ -114,6 +119,20 @@ class Host:
             parent.show()
         self.widgets[name].enter()
         return self.widgets[name]
+
+    def reload(self, name):
+        """What `slicer.util.reloadScriptedModule` does. Returns the new widget."""
+        spec = importlib.util.spec_from_file_location(name, self.modules[name].parent.path)
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        old = self.widgets[name]
+        for child in pythonqt.unwrap(old.parent).children():
+            if child.isWidgetType():
+                child.hide()
+        old.cleanup()
+        self.widgets[name] = getattr(module, name + "Widget")(old.parent)
+        self.widgets[name].setup()
+        return self.widget(name)
 
     def wait(self, done, timeout=600):
         """Run the event loop until `done()`. Returns the most CPU seconds that one turn took."""
@@ -140,11 +159,24 @@ class Host:
         self.raise_slot_errors()
 
     def save_scene(self, path):
-        assert slicer.mrmlScene.WriteToMRB(str(path))
+        """As a bundle, or as the Save dialog writes a .mrml file."""
+        if Path(path).suffix == ".mrml":
+            savedialog.save(path)
+        else:
+            assert slicer.mrmlScene.WriteToMRB(str(path))
 
-    def open_scene(self, path):
-        slicer.mrmlScene.Clear()
-        assert slicer.mrmlScene.ReadFromMRB(str(path), True)
+    def open_scene(self, path, add=False):
+        """In a Slicer that has just started, unless the scene is added to the open one."""
+        scene = slicer.mrmlScene
+        if not add:
+            scene.Clear()
+            self.views.restart()
+        if Path(path).suffix == ".mrml":
+            scene.SetURL(str(path))
+            scene.SetRootDirectory(str(Path(path).parent))
+            assert scene.Import() if add else scene.Connect()
+        else:
+            assert scene.ReadFromMRB(str(path), not add)
         self.raise_slot_errors()
 
     def load_labels(self, path):
@@ -161,6 +193,8 @@ class Host:
     def _forget(self):
         self.dialogs, self.installs, self.opened = [], [], []
         self.consent, self.chosen_folder, self.absent = True, "", set()
+        self.versions, self.platform, self.pip_error, self.testing = {}, {}, "", False
+        shutil.rmtree(self.home, ignore_errors=True)
 
     def _start_mrml(self):
         scene = slicer.mrmlScene = slicer.vtkMRMLScene()
@@ -198,7 +232,12 @@ class Host:
         slicer.app = pythonqt.wrap(self.application)
         sys.modules["slicer.ScriptedLoadableModule"] = slicer.ScriptedLoadableModule = scripted
         _submodule("i18n", tr=lambda text: text, translate=lambda context, text: text)
-        _submodule("packaging", pip_check=self._pip_check, pip_install=self._pip_install)
+        pip = Pip(self, self._launcher)
+        _submodule("packaging", pip_check=pip.check, pip_install=pip.install)
+        sys.modules["SampleData"] = types.ModuleType("SampleData")
+        sys.modules["SampleData"].SampleDataLogic = SimpleNamespace(
+            registerCustomSampleDataSource=self._register_sample
+        )
         self._main_window = QtWidgets.QWidget()
         self._main_window.show()
         slicer.util.loadUI = uifile.load
@@ -206,6 +245,8 @@ class Host:
         slicer.util.messageBox = self._message_box
         slicer.util.modulePath = lambda name: self.modules[name].parent.path
         slicer.util.getModuleLogic = lambda name: self.widget(name).logic
+        slicer.util.selectModule = slicer.util.getModuleWidget = self.widget
+        slicer.util.showStatusMessage = lambda message: self.dialogs.append(message)
 
     def _choose_folder(self, parent, caption):
         return str(self.chosen_folder)
@@ -215,19 +256,9 @@ class Host:
         buttons = sys.modules["qt"].QMessageBox
         return buttons.Ok if self.consent else buttons.Cancel
 
-    def _pip_check(self, req):
-        name = Requirement(req).name
-        present = name not in self.absent and any(importlib.metadata.distributions(name=name))
-        if present:
-            self._launcher.add(name)
-        return present
-
-    def _pip_install(self, requirements, constraints=None, requester=None):
-        self.installs.append((list(requirements), Path(constraints).read_text()))
-        for each in requirements:
-            if each[0] != "-":
-                self.absent.discard(Requirement(each).name)
-                self._pip_check(each)
+    def _register_sample(self, category, sampleName, uris, fileNames, **details):
+        assert len(uris) == len(fileNames) and Path(details["thumbnailFileName"]).is_file()
+        self.samples[sampleName] = details["customDownloader"]
 
     def _quit(self):
         self.application.send("aboutToQuit()")

@@ -34,10 +34,17 @@ class Launcher:
             return
         self._linked.add(name)
         package = metadata.distribution(name)
-        for entry in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
-            if not (self._packages / entry).exists():
-                (self._packages / entry).symlink_to(package.locate_file(entry))
+        link(name, self._packages)
         required = () if name in BUNDLED + DATA_ONLY else package.requires or ()
         for requirement in map(Requirement, required):
             if not requirement.marker or requirement.marker.evaluate({"extra": ""}):
                 self.add(requirement.name)
+
+
+def link(name, folder):
+    """Put one package into a folder, as pip would."""
+    package = metadata.distribution(name)
+    folder.mkdir(parents=True, exist_ok=True)
+    for entry in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
+        if not (folder / entry).exists():
+            (folder / entry).symlink_to(package.locate_file(entry))

@@ -11,11 +11,12 @@ from PySide6 import QtCore, QtGui, QtWidgets
 # The methods that may be called, by Qt class. Each is in PythonQt's wrappers for Qt 5.15.
 METHODS = {
     "QObject": "blockSignals children deleteLater",
-    "QWidget": "hide layout parentWidget setLayout show",
+    "QWidget": "hide layout parentWidget setLayout setSizePolicy show",
     "QLayout": "addWidget setContentsMargins",
     "QGridLayout": "rowCount setColumnStretch",
     "QAbstractButton": "click",
     "QComboBox": "addItem clear findData itemData itemText",
+    "QAbstractSpinBox": "interpretText",
     "QSpinBox": "setRange",
     "QDoubleSpinBox": "setRange",
     "QTimer": "setSingleShot start stop",
@@ -42,6 +43,9 @@ class Signal:
 
     def connect(self, slot):
         self.slots.append(slot)
+
+    def disconnect(self, callable):
+        self.slots = [slot for slot in self.slots if slot.callable != callable]
 
     def emit(self, *arguments):
         for slot in list(self.slots):
@@ -123,12 +127,16 @@ class Wrapper:
             except Exception as error:
                 slot_errors.append(error)
 
+        receive.callable = slot
         if signature in getattr(target, "signatures", ()):
             target.signals[signature].connect(receive)
         else:
             signal = getattr(target, signature.split("(")[0])
             signal.connect((lambda value: receive(value)) if count else (lambda: receive()))
         return True
+
+    def disconnect(self, signature, slot):
+        self._alive().signals[signature].disconnect(slot)
 
     def _alive(self):
         if not shiboken6.isValid(self._target):
@@ -162,6 +170,13 @@ def qt_module():
     module.QTimer.singleShot = staticmethod(QtCore.QTimer.singleShot)
     module.Qt = types.SimpleNamespace(**ENUMS)
     module.QMessageBox = types.SimpleNamespace(Ok=0x400, Cancel=0x400000, Critical=3, Question=4)
+    policies = QtWidgets.QComboBox.SizeAdjustPolicy
+    module.QComboBox.AdjustToMinimumContentsLengthWithIcon = (
+        policies.AdjustToMinimumContentsLengthWithIcon
+    )
+    module.QSizePolicy = type(
+        "QSizePolicy", (QtWidgets.QSizePolicy,), dict(QtWidgets.QSizePolicy.Policy.__members__)
+    )
     module.QIcon = QtGui.QIcon
     module.QUrl = types.SimpleNamespace(fromLocalFile=QtCore.QUrl.fromLocalFile)
     return module

@@ -13,7 +13,9 @@ class ScriptedLoadableModule:
         self.moduleName = type(self).__name__
 
     def runTest(self):
-        getattr(sys.modules[self.__module__], self.moduleName + "Test")().runTest()
+        test = getattr(sys.modules[self.__module__], self.moduleName + "Test")()
+        test.runTest()
+        return test
 
 
 class ScriptedLoadableModuleWidget:

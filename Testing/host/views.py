@@ -55,8 +55,6 @@ class RenderedView:
             self.logic.ResizeSliceNode(*self.window.GetSize())
             self.mapper.SetInputConnection(self.logic.GetImageDataConnection())
             self.actor.SetVisibility(self.logic.GetImageDataConnection() is not None)
-        else:
-            self.renderer.ResetCameraClippingRange()
         self.window.Render()
 
     def pixels(self, width=480, height=480):
@@ -87,6 +85,21 @@ class Views:
             self.slice_logics.AddItem(logic)
         self.logic.GetLayoutNode().AddObserver("ModifiedEvent", self._make_views)
         self._make_views()
+        scene.AddObserver(scene.EndImportEvent, self._empty_the_shown_chart)
+
+    def _empty_the_shown_chart(self, *event):
+        """As qMRMLPlotViewControllerWidget can, when its list of series is made afresh."""
+        for view in self.scene.GetNodesByClass("vtkMRMLPlotViewNode"):
+            if view.GetPlotChartNode():
+                view.GetPlotChartNode().RemoveAllPlotSeriesNodeIDs()
+
+    def restart(self):
+        """A new Slicer has no second 3D view, and its cameras clip to the default box."""
+        if second := self.rendered.pop("2", None):
+            second.group.SetMRMLDisplayableNode(None)
+            self.scene.RemoveNode(second.node)
+        for camera in self.scene.GetNodesByClass("vtkMRMLCameraNode"):
+            camera.GetCamera().SetClippingRange(266, 796)
 
     def _make_views(self, *event):
         for node in self.logic.GetViewNodes():

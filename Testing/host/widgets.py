@@ -1,5 +1,6 @@
 """Stand-ins for the CTK and qMRML widgets, with the members that their headers give Python."""
 
+import re
 from typing import ClassVar
 
 import vtk
@@ -50,6 +51,9 @@ class ctkCollapsibleButton(QtWidgets.QWidget, StandIn):
         self.header = QtWidgets.QPushButton(self)
         self.header.setStyleSheet("text-align: left; padding-left: 6px")
         self.setContentsMargins(0, HEADER_HEIGHT, 0, 0)
+        # As in CTK, it cannot be narrower than its contents would like to be.
+        policies = QtWidgets.QSizePolicy.Policy
+        self.setSizePolicy(policies.Minimum, policies.Preferred)
 
     def resizeEvent(self, event):
         self.header.setGeometry(0, 0, self.width(), HEADER_HEIGHT)
@@ -60,6 +64,8 @@ class ctkCollapsibleButton(QtWidgets.QWidget, StandIn):
 
 
 class ctkPathLineEdit(QtWidgets.QWidget, StandIn):
+    """As in CTK, it signals only text that ends as one of its name filters says. * is no filter."""
+
     properties = "currentPath filters nameFilters showHistoryButton sizeAdjustPolicy"
     invokable = "setCurrentPath"
     signatures = ("currentPathChanged(QString)",)
@@ -70,8 +76,13 @@ class ctkPathLineEdit(QtWidgets.QWidget, StandIn):
     def __init__(self, parent=None):
         super().__init__(parent)
         self.line = QtWidgets.QLineEdit()
-        self.line.textChanged.connect(lambda path: self.send(self.signatures[0], path))
+        self.line.textChanged.connect(self._validate)
         _row(self, self.line, QtWidgets.QToolButton(text="..."))
+
+    def _validate(self, path):
+        suffixes = re.findall(r"\*(\.\w+)", " ".join(self.nameFilters))
+        if not suffixes or path.endswith(tuple(suffixes)):
+            self.send(self.signatures[0], path)
 
     def setCurrentPath(self, path):
         self.line.setText(path)
@@ -132,17 +143,24 @@ class qMRMLNodeComboBox(QtWidgets.QWidget, StandIn):
     def __init__(self, parent=None):
         super().__init__(parent)
         self.scene, self.current, self.nodes, self.attributes = None, None, [], {}
+        self.observers = []
         self.box = QtWidgets.QComboBox()
         _row(self, self.box)
 
     def setMRMLScene(self, scene):
+        while self.observers:
+            self.scene.RemoveObserver(self.observers.pop())
         self.scene = scene
+        if not scene:
+            self.nodes = []
+            self._select(None)
+            return
         for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
-            scene.AddObserver(event, lambda *_: self.refill())
+            self.observers.append(scene.AddObserver(event, lambda *_: self.refill()))
         # Slicer's list is then made afresh, which loses the selection and signals that.
         for event in (scene.EndImportEvent, scene.EndCloseEvent):
-            scene.AddObserver(event, lambda *_: self._select(None))
-        scene.AddObserver(scene.NodeAboutToBeRemovedEvent, self._leave)
+            self.observers.append(scene.AddObserver(event, lambda *_: self._select(None)))
+        self.observers.append(scene.AddObserver(scene.NodeAboutToBeRemovedEvent, self._leave))
         self.refill()
 
     @vtk.calldata_type(vtk.VTK_OBJECT)

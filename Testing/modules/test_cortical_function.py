@@ -49,6 +49,12 @@ def test_the_documented_example_and_live_smoothing(user):
     assert np.corrcoef(shown(user.logic.nodes["region"]), function)[0, 1] > 0.9999
 
 
+def test_there_is_a_surface_to_trace_on(user):
+    user.set(task="trace")
+    user.click("sampleButton")
+    assert user.ui.surface.currentNode().GetDisplayVisibility()
+
+
 def test_dragging_the_scotoma_moves_its_zone(user, samples):
     sheet = retinotopy.folded_sheet()
     user.logic.run("maps", surface=samples.addModel(sheet, "with its own arrays"))

@@ -60,7 +60,7 @@ def test_each_task_explains_itself(host, name):
 
 def test_its_self_test_passes_and_every_control_works_after_reopening(host, name, tmp_path):
     user = User(host, name)
-    host.modules[name].runTest()
+    assert host.modules[name].runTest().tasksRun == user.logic.tasks.keys()
     results = [user.ui.result.nodeFromIndex(i).GetName() for i in range(user.ui.result.nodeCount())]
     assert results
     before = json.dumps(user.logic.parameters.get("shown"))

@@ -149,6 +149,7 @@ def test_streamlines_stay_lines(host, tmp_path):
 def test_a_cohort_of_nodes_has_distinct_ids_and_speaks_of_nodes(host, tmp_path):
     files = InputFiles(tmp_path)
     subjects = [nodes.addLabelMap(blocks(), name) for name in ("aseg", "aseg", "=1+1")]
+    subjects[1].SetName("aseg")
     rows = read_cohort(files.cohort(labels=subjects, age=[60, 70, 80])).rows
     assert [(row.id, row["age"]) for row in rows] == [
         ("aseg", "60"),
@@ -163,3 +164,36 @@ def test_a_cohort_of_nodes_has_distinct_ids_and_speaks_of_nodes(host, tmp_path):
 def test_an_empty_node_is_refused(host, tmp_path, kind):
     with pytest.raises(InputError, match="blank: it is empty"):
         InputFiles(tmp_path).path(add(kind, "blank"))
+
+
+@pytest.mark.parametrize("kind", ["LabelMapVolume", "ScalarVolume", "Segmentation"])
+def test_a_warp_that_bulges_out_of_the_grid_clips_nothing(host, tmp_path, kind):
+    """A shear keeps volume. This one moves the middle of a block by 12 mm, and its edges not."""
+    block, node = LabelVolume(np.ones((20, 40, 8), np.int16), np.eye(4), {"box": (1,)}), add(kind)
+    (nodes.fillSegmentation if kind == "Segmentation" else nodes.fillVolume)(node, block)
+    grid, field = np.eye(4), np.zeros((3, 61, 3, 3))
+    grid[:3] = [[50, 0, 0, -50], [0, 1, 0, -10], [0, 0, 50, -50]]
+    field[..., 0] = 12 * np.exp(-(((np.arange(61) - 25) / 6) ** 2))[:, None]
+    nodes.fillGridTransform(parent := add("GridTransform"), Volume(field, grid))
+    node.SetAndObserveTransformNodeID(parent.GetID())
+    path = InputFiles(tmp_path).path(node)
+    values = read_labels(path).mask("box") if kind == "Segmentation" else read_volume(path).values
+    assert values.sum() == pytest.approx(block.values.sum(), rel=0.01)
+
+
+def test_imported_models_are_filled_on_a_grid_of_modest_size(host):
+    node = add("Segmentation")
+    node.SetSourceRepresentationToClosedSurface()
+    for name, x in (("Left Caudate", 0), ("Left Putamen", 70)):
+        ball = sphere(2000, 6).with_points(sphere(2000, 6).points + np.r_[x, 0, 0])
+        node.AddSegmentFromClosedSurfaceRepresentation(models.shadedMesh(ball), name)
+    labels = nodes.labelsFromNode(node)
+    assert labels.spacing == pytest.approx([0.5] * 3)
+    assert labels.mask("left-putamen").sum() / 8 == pytest.approx(ball.volume, rel=0.02)
+    assert centre(labels, labels.mask("left-putamen")) == pytest.approx([70, 0, 0], abs=0.1)
+
+
+def test_names_with_dots_stay_whole(host, tmp_path):
+    files, names = InputFiles(tmp_path), ["sub.01", "sub.02", "t 0.5"]
+    paths = [Path(files.path(nodes.addLabelMap(blocks(), name))) for name in names]
+    assert [row.id for row in read_cohort(files.cohort(labels=paths))] == names

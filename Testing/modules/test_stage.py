@@ -118,6 +118,7 @@ def test_a_sequence_plays(host):
     with stage.drawing():
         sizes = Scalars(np.repeat([[1.0], [1.5], [2]], 400, axis=1), "Size")
         node = stage.sequence("flow", frames, [0, 0.5, 1], sizes)
+    assert stage.parts.get("flow browser").GetSelectedItemNumber() == 0
     stage.parts.get("flow browser").SetSelectedItemNumber(2)
     assert slicer.util.arrayFromModelPoints(node) == pytest.approx(frames[2].points)
     assert set(slicer.util.arrayFromModelPointData(node, "Shown")) == {2}
@@ -146,3 +147,26 @@ def test_controls_fall_back_clamp_and_step():
     assert controls.choice("subject", "abc") == "c"
     assert controls.integer("mode", 1, 6) == 6
     assert Controls(controls.chosen).choice("subject", "abc") == "c"
+
+
+def test_nothing_covers_a_result_on_the_slices(host):
+    image = Volume(np.ones((9, 9, 9), np.int16), np.eye(4))
+    nodes.addLabelMap(image, "sample")
+    with (stage := new_stage()).drawing():
+        node = stage.volume("distance", image, "mm")
+    layers = slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
+    assert {each.GetLabelVolumeID() for each in layers} == {None}
+    # The corner text is at the lower left.
+    assert min(slicer.modules.colors.logic().GetColorLegendDisplayNode(node).GetPosition()) > 0.5
+    with (other := new_stage("another")).drawing():
+        other.model("ball", BALL, inSlices=True)
+    assert {each.GetBackgroundVolumeID() for each in layers} == {None}
+
+
+def test_a_series_of_one_point_is_one_that_vtk_can_plot(host):
+    with (stage := new_stage()).drawing():
+        stage.plot("Tree", {"root": Series([2], [3], points=True, labels=["a"])}, "x", "y")
+    assert (
+        nodes.rowsFromNode(stage.parts.get("Tree data 1"))
+        == [{"x": "2", "y": "3", "label": "a"}] * 2
+    )

@@ -1,0 +1,17 @@
+"""The module's panel."""
+
+from typing import Any
+
+from BrainShapeSlicer import StudyWidget
+from CorticalHistogramStatsLib.logic import CorticalHistogramStatsLogic
+
+
+class CorticalHistogramStatsWidget(StudyWidget):
+    logicClass = CorticalHistogramStatsLogic
+    mainSettings = ("group", "permutations", "measure", "predictor", "covariates", "surface_file")
+
+    def refresh(self, *event: Any) -> None:
+        super().refresh(*event)
+        if not self._isUnsettled():
+            text = self.logic.timeEstimate()
+            self.ui.estimate.text, self.ui.estimate.visible = text, bool(text)

@@ -1,0 +1,9 @@
+"""The module's panel."""
+
+from BrainShapeSlicer import StudyWidget
+from ShapeComplexAtlasLib.logic import ShapeComplexAtlasLogic
+
+
+class ShapeComplexAtlasWidget(StudyWidget):
+    logicClass = ShapeComplexAtlasLogic
+    mainSettings = ("structures", "align", "group")

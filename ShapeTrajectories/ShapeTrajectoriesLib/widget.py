@@ -1,0 +1,9 @@
+"""The module's panel."""
+
+from BrainShapeSlicer import StudyWidget
+from ShapeTrajectoriesLib.logic import ShapeTrajectoriesLogic
+
+
+class ShapeTrajectoriesWidget(StudyWidget):
+    logicClass = ShapeTrajectoriesLogic
+    mainSettings = ("structure", "times", "align", "flow_width", "group", "covariates")

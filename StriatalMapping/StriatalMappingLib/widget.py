@@ -1,0 +1,15 @@
+"""The module's panel."""
+
+from brainshape.studies.striatum import StriatumResult
+from BrainShapeSlicer import StudyWidget
+from BrainShapeSlicer.marks import KIND
+from StriatalMappingLib.logic import StriatalMappingLogic
+
+
+class StriatalMappingWidget(StudyWidget):
+    logicClass = StriatalMappingLogic
+    mainSettings = ("structure", "covariate_table", "group", "covariates", "measure")
+
+    def setup(self) -> None:
+        super().setup()
+        self.ui.mapped.addAttribute("vtkMRMLTextNode", KIND, StriatumResult.kind)
