@@ -2,13 +2,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench extension file-lists screenshots system-libraries
+.PHONY: demo test test-slicer lint bench extension file-lists screenshots system-libraries
 
 demo: .venv/.demo
 	$(BIN)/brainshape demo
 
 test: .venv/.demo .venv/.dev system-libraries lint
 	$(BIN)/pytest -n auto
+
+# Every module's self test in a desktop Slicer. MODULES=StriatalMapping runs one.
+SLICER ?= Slicer
+test-slicer:
+	$(PYTHON) Utilities/slicer_self_tests.py "$(SLICER)" $(MODULES)
 
 lint: .venv/.dev
 	$(BIN)/ruff check
