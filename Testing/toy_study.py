@@ -7,6 +7,7 @@ from pathlib import Path
 
 from brainshape.errors import InputError
 from brainshape.pipeline.run import Run
+from brainshape.progress import SILENT
 from brainshape.settings import Settings, setting
 
 
@@ -27,6 +28,10 @@ def shout(word, repeats, output, log, *, notes):
         return 1 / 0
     if word == "hang":
         time.sleep(600)
+    if word == "linger":
+        for _ in range(60_000):
+            SILENT(0)
+            time.sleep(0.01)
     print("chatter on standard output")
     notes.repair(f"{word}: made loud.")
     output.write_text(word.upper() * repeats)

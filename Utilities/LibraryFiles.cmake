@@ -38,16 +38,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/arrays.py
   brainshape/cli/__init__.py
   brainshape/cli/arguments.py
-  brainshape/cli/command.py
-  brainshape/cli/commands/__init__.py
-  brainshape/cli/commands/check.py
-  brainshape/cli/commands/complex_atlas.py
-  brainshape/cli/commands/function.py
-  brainshape/cli/commands/histogram.py
-  brainshape/cli/commands/patch_atlas.py
-  brainshape/cli/commands/statistics.py
-  brainshape/cli/commands/striatum.py
-  brainshape/cli/commands/trajectories.py
+  brainshape/cli/commands.py
   brainshape/cli/feedback.py
   brainshape/complexes/__init__.py
   brainshape/complexes/alignment.py
@@ -99,6 +90,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/fairing.py
   brainshape/geometry/handles.py
   brainshape/geometry/hypersphere.py
+  brainshape/geometry/images.py
   brainshape/geometry/laplacian.py
   brainshape/geometry/lattice.py
   brainshape/geometry/map_quality.py
@@ -155,6 +147,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/jobs/__init__.py
   brainshape/jobs/cluster.py
   brainshape/jobs/executor.py
+  brainshape/jobs/in_process.py
   brainshape/jobs/job.py
   brainshape/jobs/local.py
   brainshape/lddmm/__init__.py
@@ -171,16 +164,30 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/lddmm/transport.py
   brainshape/notes.py
   brainshape/pipeline/__init__.py
+  brainshape/pipeline/checkpoints.py
   brainshape/pipeline/cohort/__init__.py
   brainshape/pipeline/cohort/check.py
   brainshape/pipeline/cohort/covariates.py
+  brainshape/pipeline/cohort/dataframes.py
+  brainshape/pipeline/cohort/description.py
   brainshape/pipeline/cohort/file_check.py
   brainshape/pipeline/cohort/folders.py
+  brainshape/pipeline/cohort/ids.py
+  brainshape/pipeline/cohort/inputs.py
+  brainshape/pipeline/cohort/people.py
+  brainshape/pipeline/cohort/reading.py
   brainshape/pipeline/cohort/table.py
+  brainshape/pipeline/command.py
   brainshape/pipeline/cortex.py
+  brainshape/pipeline/family.py
   brainshape/pipeline/findings.py
   brainshape/pipeline/glm.py
+  brainshape/pipeline/in_memory.py
   brainshape/pipeline/mapping.py
+  brainshape/pipeline/masks.py
+  brainshape/pipeline/measures.py
+  brainshape/pipeline/medial_wall.py
+  brainshape/pipeline/reference.py
   brainshape/pipeline/regions.py
   brainshape/pipeline/run.py
   brainshape/pipeline/sampling.py
@@ -222,6 +229,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/rmos/shape.py
   brainshape/rmos/sliding.py
   brainshape/rmos/solver.py
+  brainshape/rmos/spectra.py
   brainshape/rmos/start.py
   brainshape/rmos/unfolding.py
   brainshape/settings.py
@@ -244,6 +252,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/signals/tracing.py
   brainshape/stats/__init__.py
   brainshape/stats/clusters.py
+  brainshape/stats/corrections.py
   brainshape/stats/design.py
   brainshape/stats/findings.py
   brainshape/stats/glm.py
@@ -256,12 +265,18 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/stats/vectors.py
   brainshape/studies/__init__.py
   brainshape/studies/combined/__init__.py
+  brainshape/studies/combined/commands.py
+  brainshape/studies/combined/fused.py
+  brainshape/studies/combined/outputs.py
   brainshape/studies/combined/result.py
   brainshape/studies/combined/settings.py
   brainshape/studies/combined/study.py
   brainshape/studies/combined/subjects.py
   brainshape/studies/complex_atlas/__init__.py
+  brainshape/studies/complex_atlas/atlas_outputs.py
+  brainshape/studies/complex_atlas/averaging.py
   brainshape/studies/complex_atlas/cohort.py
+  brainshape/studies/complex_atlas/commands.py
   brainshape/studies/complex_atlas/comparison.py
   brainshape/studies/complex_atlas/extraction.py
   brainshape/studies/complex_atlas/group_tests.py
@@ -275,8 +290,10 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/complex_atlas/subjects.py
   brainshape/studies/complex_atlas/template.py
   brainshape/studies/histogram/__init__.py
+  brainshape/studies/histogram/commands.py
   brainshape/studies/histogram/descriptors.py
   brainshape/studies/histogram/features.py
+  brainshape/studies/histogram/outputs.py
   brainshape/studies/histogram/permutation_test.py
   brainshape/studies/histogram/power.py
   brainshape/studies/histogram/result.py
@@ -287,21 +304,26 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/histogram/subjects.py
   brainshape/studies/histogram/template.py
   brainshape/studies/lddmm/__init__.py
+  brainshape/studies/lddmm/commands.py
+  brainshape/studies/lddmm/outputs.py
   brainshape/studies/lddmm/result.py
   brainshape/studies/lddmm/settings.py
   brainshape/studies/lddmm/study.py
   brainshape/studies/lddmm/warping.py
   brainshape/studies/opening.py
   brainshape/studies/overlays/__init__.py
+  brainshape/studies/overlays/commands.py
   brainshape/studies/overlays/expansion.py
   brainshape/studies/overlays/smoothing.py
   brainshape/studies/overlays/tracing.py
   brainshape/studies/pair/__init__.py
+  brainshape/studies/pair/commands.py
   brainshape/studies/pair/result.py
   brainshape/studies/pair/settings.py
   brainshape/studies/pair/study.py
   brainshape/studies/patch_atlas/__init__.py
   brainshape/studies/patch_atlas/attach.py
+  brainshape/studies/patch_atlas/commands.py
   brainshape/studies/patch_atlas/dissimilarity.py
   brainshape/studies/patch_atlas/folding.py
   brainshape/studies/patch_atlas/labels.py
@@ -316,28 +338,37 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/patch_atlas/study.py
   brainshape/studies/patch_atlas/subjects.py
   brainshape/studies/patch_atlas/summary.py
+  brainshape/studies/patch_atlas/tree.py
   brainshape/studies/patch_atlas/tree_maps.py
   brainshape/studies/retinotopy/__init__.py
   brainshape/studies/retinotopy/analysis.py
+  brainshape/studies/retinotopy/commands.py
   brainshape/studies/retinotopy/inputs.py
+  brainshape/studies/retinotopy/outputs.py
   brainshape/studies/retinotopy/result.py
   brainshape/studies/retinotopy/settings.py
   brainshape/studies/retinotopy/study.py
   brainshape/studies/statistics/__init__.py
+  brainshape/studies/statistics/commands.py
   brainshape/studies/statistics/inputs.py
   brainshape/studies/statistics/result.py
   brainshape/studies/statistics/settings.py
   brainshape/studies/statistics/study.py
   brainshape/studies/striatum/__init__.py
+  brainshape/studies/striatum/commands.py
   brainshape/studies/striatum/connectivity.py
   brainshape/studies/striatum/correspondence.py
+  brainshape/studies/striatum/outputs.py
   brainshape/studies/striatum/qc.py
   brainshape/studies/striatum/regions.py
   brainshape/studies/striatum/result.py
   brainshape/studies/striatum/settings.py
   brainshape/studies/striatum/study.py
   brainshape/studies/striatum/subjects.py
+  brainshape/studies/table.py
   brainshape/studies/trajectories/__init__.py
+  brainshape/studies/trajectories/commands.py
+  brainshape/studies/trajectories/outputs.py
   brainshape/studies/trajectories/random_field.py
   brainshape/studies/trajectories/result.py
   brainshape/studies/trajectories/settings.py

@@ -17,7 +17,7 @@ _PUBLIC = {
     "geometry.surface_map": ["SurfaceMap"],
     "io.surfaces": ["read_surface", "write_surface"],
     "io.volumes": ["read_labels"],
-    "pipeline.cohort.check": ["CheckSettings", "check_cohort"],
+    "pipeline.cohort.check": ["CheckSettings", "check_cohort", "describe_cohort"],
     "studies.opening": ["open_result"],
     "pipeline.structures.reconstruction": ["SurfaceSettings", "reconstruct_surface"],
     "studies.pair": ["PairResult", "PairSettings", "map_pair", "map_surfaces"],

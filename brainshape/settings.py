@@ -18,6 +18,9 @@ class Declaration:
 
     `names` says what its text stands for, so that a panel can offer a list: a "column" of the
     cohort, a "term" (a column or an interaction), a "group", a "structure", or a "folder".
+
+    `formerly` is what a stored record that lacks the setting means. Declare it when a default
+    changes (the first release's), and with a new setting (what earlier releases did).
     """
 
     default: Value
@@ -27,6 +30,7 @@ class Declaration:
     high: float = math.inf
     choices: tuple[str, ...] = ()
     names: str = ""
+    formerly: Value | None = None
 
     def checked(self, name: str, value: object) -> Value:
         """`value` in this setting's type. A tuple may be given as comma-separated text."""
@@ -89,6 +93,13 @@ class Settings:
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         """Settings from a mapping that may hold other keys. Missing ones take their default."""
         return cls(**{name: record[name] for name in cls.declarations() if name in record})
+
+    @classmethod
+    def from_stored(cls, record: Mapping[str, Any]) -> Self:
+        """The settings of a stored result. Missing ones take the value that its release used."""
+        declared = cls.declarations().items()
+        former = {name: each.formerly for name, each in declared if each.formerly is not None}
+        return cls.from_record({**former, **record})
 
     def record(self) -> dict[str, Value]:
         """Every value by name, ready for JSON."""

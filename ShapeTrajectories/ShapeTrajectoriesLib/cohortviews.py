@@ -45,7 +45,7 @@ def drawCohort(result: TrajectoriesResult, stage: Stage, controls: Controls) -> 
     else:
         _person(result, view, stage, controls)
     flagged = sum(bool(row["flags"]) for row in result.table("subjects"))
-    summary = _("{count} people on the template. Flagged for a look: {flagged}.")
+    summary = _("{count} people on the template. Flagged by QC: {flagged}.")
     controls.text("summary", summary.format(count=len(result.subjects), flagged=flagged))
 
 

@@ -33,7 +33,7 @@ def drawCohort(result: StriatumResult, structure: str, stage: Stage, controls: C
         stage.model("mean", result.mean, *colourings(name, structure, arrays[name]) if name else ())
     if "part" in result.mean.arrays and controls.flag("borders", True):
         stage.lines("borders", label_borders(result.mean, result.mean.arrays["part"]), radius=0.25)
-    summary = _("{count} subjects, mapped to {reference}. Flagged for a look: {flagged}.")
+    summary = _("{count} subjects, mapped to {reference}. Flagged by QC: {flagged}.")
     flagged = sum(bool(row["flags"]) for row in result.quality)
     controls.text(
         "summary",

@@ -24,11 +24,11 @@ from brainshape.signals.smoothing import Smoother
 from brainshape.studies.combined import combine_mappings
 from brainshape.studies.overlays import SmoothingSettings
 from brainshape.studies.overlays.smoothing import smooth_file
-from brainshape.studies.retinotopy import map_retinotopy, study
+from brainshape.studies.retinotopy import map_retinotopy, outputs
 
 HEMISPHERE = DATA / "freesurfer-subjects/subject1/surf/lh.white"
 HCP = DATA / "retinotopy-hcp7t"
-without_pictures = mock.patch.object(study, "retinotopy_sections", lambda *_: [])
+without_pictures = mock.patch.object(outputs, "retinotopy_sections", lambda *_: [])
 
 
 def eigenvalues():

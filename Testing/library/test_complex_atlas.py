@@ -13,7 +13,7 @@ from brainshape.demo.complexes import phantom_complex, phantom_complexes
 from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.io.tables import read_table, write_table
 from brainshape.io.volumes import read_volume, write_volume
-from brainshape.jobs.executor import attempt
+from brainshape.jobs.in_process import InProcess
 from brainshape.pipeline.run import Run
 from brainshape.studies.complex_atlas import (
     ComplexAtlasSettings,
@@ -24,14 +24,6 @@ from brainshape.studies.complex_atlas import (
 from brainshape.studies.complex_atlas.extraction import complex_in
 
 NAMED = {"label_table": "freesurfer"}
-
-
-class InProcess:
-    def run(self, tasks, waiting):
-        return enumerate(map(attempt, tasks))
-
-    def close(self):
-        pass
 
 
 @pytest.fixture(autouse=True)

@@ -29,8 +29,8 @@ from brainshape.studies.histogram import (
     SheetSettings,
     histogram_power,
     histogram_statistics,
+    outputs,
     permutation_test,
-    study,
 )
 from brainshape.studies.histogram.descriptors import read_sheet
 from brainshape.studies.histogram.simulation import Simulator
@@ -60,9 +60,9 @@ def rows(written, tmp_path, monkeypatch):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    monkeypatch.setattr(study, "findings_sections", lambda *_, **__: [])
+    monkeypatch.setattr(outputs, "findings_sections", lambda *_, **__: [])
     for name in ("descriptor_section", "peak_section"):
-        monkeypatch.setattr(study, name, lambda *_: study.Section(""))
+        monkeypatch.setattr(outputs, name, lambda *_: outputs.Section(""))
 
 
 def run(rows, job=None, **given):

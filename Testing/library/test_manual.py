@@ -7,7 +7,6 @@ import pytest
 
 import brainshape
 from brainshape.cli.arguments import parse
-from brainshape.cli.commands import all_commands, commands_for
 from brainshape.demo.packaged import INPUTS, donor_labels
 from brainshape.io.tables import write_table
 
@@ -55,9 +54,3 @@ def test_the_python_example_runs(tmp_path, monkeypatch):
     exec(blocks(ROOT / "docs/python.md", "python")[0], names := {})
     assert names["growth"].shape == (500,)
     assert (names["parts"] == names["mapping"].source.arrays["part"]).mean() > 0.85
-
-
-def test_each_command_is_found_without_importing_the_others():
-    for command in (commands := all_commands())[1:]:
-        assert command in (found := commands_for(command.name.split()[0]))
-        assert len(found) < len(commands)

@@ -5,7 +5,6 @@ import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +16,6 @@ from brainshape.demo.patch_atlas import phantom_anatomy, phantom_cohort
 from brainshape.geometry.agreement import dice
 from brainshape.io.overlays import read_label, write_label
 from brainshape.io.tables import read_table, write_table
-from brainshape.jobs.executor import attempt
 from brainshape.rmos.network import ROOT, Tree, dissimilarities
 from brainshape.studies.patch_atlas import (
     AttachSettings,
@@ -155,13 +153,6 @@ def test_ready_cut_patches_need_no_reference_and_workers_change_nothing(atlas, p
         assert np.array_equal(one.maps(name)[0].points, two.maps(name)[0].points)
 
 
-class InProcess(Job):
-    """Runs tasks here, where a test can make one fail."""
-
-    def executor(self):
-        return SimpleNamespace(run=lambda tasks, _: enumerate(map(attempt, tasks)), close=int)
-
-
 def test_the_tree_is_grown_again_without_a_node_that_cannot_be_mapped(
     atlas, people, tmp_path, monkeypatch
 ):
@@ -174,7 +165,7 @@ def test_the_tree_is_grown_again_without_a_node_that_cannot_be_mapped(
 
     monkeypatch.setattr(tree_maps, "map_patches", failing)
     settings = replace(people[1], reference="", group="", direct=False, iterations=1)
-    result = build_patch_atlas(atlas.folder / "patches", tmp_path, settings, InProcess())
+    result = build_patch_atlas(atlas.folder / "patches", tmp_path, settings, Job(workers=1))
     assert list(result.failed) == [inner] and len(result.subjects) == 5
     for name in set(result.subjects) - {result.root}:
         assert inner not in result.path(name) and result.edge(name).quality["round_trip_mm"] < 1
@@ -187,7 +178,7 @@ def test_a_cohorts_own_labels_and_thickness_are_used(people, tmp_path):
     row = {"subject": people[1].reference, "label": "front.label", "thickness": "flat.npy"}
     write_table(tmp_path / "one.csv", [{"id": "one", **row}])
     settings = PatchAtlasSettings(vertices=300)
-    result = build_patch_atlas(tmp_path / "one.csv", tmp_path / "out", settings, InProcess())
+    result = build_patch_atlas(tmp_path / "one.csv", tmp_path / "out", settings, Job(workers=1))
     assert result.record["roi"] == ["drawn"] and "no reference was given" in result.warnings[0]
     assert np.allclose(result.atlas.arrays["mean_thickness"], 2.5)
     found = read_label(result.file("labels/one.label"), len(front))

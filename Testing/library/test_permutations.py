@@ -7,12 +7,12 @@ from scipy.sparse.csgraph import connected_components
 from shapes import disc, sphere
 
 from brainshape.stats.clusters import STEP, cluster_labels, cluster_table, enhanced
+from brainshape.stats.corrections import false_discovery
 from brainshape.stats.design import Design
 from brainshape.stats.glm import GLM, corrected
 from brainshape.stats.permutations import (
     Tally,
     draw_permutations,
-    false_discovery,
     on_common_scale,
     permutation_test,
 )

@@ -22,7 +22,7 @@ from brainshape.signals.retinotopy import responses
 from brainshape.signals.retinotopy.maps import wrapped
 from brainshape.signals.retinotopy.scotoma import disc
 from brainshape.studies.opening import open_result
-from brainshape.studies.retinotopy import RetinotopySettings, map_retinotopy, study
+from brainshape.studies.retinotopy import RetinotopySettings, map_retinotopy, outputs
 
 SHEET = planted.folded_sheet()
 E, ANGLE, V1 = (SHEET.arrays[name] for name in ("eccentricity", "angle", "true_v1"))
@@ -32,7 +32,7 @@ V1 = V1 > 0
 @pytest.fixture
 def analysed(tmp_path, monkeypatch):
     """Runs the study on maps in memory, without drawing the report's pictures."""
-    monkeypatch.setattr(study, "retinotopy_sections", lambda *_: [])
+    monkeypatch.setattr(outputs, "retinotopy_sections", lambda *_: [])
 
     def analyse(settings=None, surface=SHEET, v1=None, **maps):
         settings = settings or RetinotopySettings()

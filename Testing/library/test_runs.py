@@ -16,7 +16,7 @@ from brainshape import Cancelled, InputError, Job
 from brainshape.io.results import read_record
 from brainshape.io.staging import Staging, single_output
 
-ONE = Job(workers=1)
+ONE, TWO = Job(workers=1), Job(workers=2)
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def wait_for_end(process_id):
 
 def test_a_crash_a_refusal_and_a_fault_each_cost_one_subject(words, tmp_path):
     words.write_text("one crash refuse fault two")
-    record = read_record(toy_study(words, tmp_path / "out", job=ONE))
+    record = read_record(toy_study(words, tmp_path / "out", job=TWO))
     assert record["lengths"] == {"one": 3, "two": 3}
     assert record["repairs"] == ["one: made loud.", "two: made loud."]
     for name, cause in (("crash", "died"), ("refuse", "as asked"), ("fault", "ZeroDivisionError")):
@@ -86,8 +86,24 @@ def test_changed_inputs_or_settings_start_afresh(words, tmp_path, change):
 def test_cancelling_ends_a_busy_worker(words, tmp_path):
     words.write_text("hang")
     with pytest.raises(Cancelled):
-        toy_study(words, tmp_path / "out", job=stop_when(lambda _: calls(words)))
+        toy_study(words, tmp_path / "out", job=stop_when(lambda _: calls(words), workers=2))
     wait_for_end(int(calls(words)[0][1]))
+
+
+def test_one_worker_is_this_process_and_is_cancelled_within_a_task(words, tmp_path):
+    words.write_text("linger")
+    with pytest.raises(Cancelled):
+        toy_study(words, tmp_path / "out", job=stop_when(lambda _: calls(words)))
+    assert calls(words) == [["linger", str(os.getpid())]]
+
+
+@pytest.mark.parametrize("job", [ONE, TWO], ids=["here", "in a worker"])
+def test_the_traceback_of_a_fault_is_logged_and_not_stored(words, tmp_path, caplog, job):
+    words.write_text("one fault refuse")
+    folder = toy_study(words, tmp_path / "out", job=job)
+    (logged,) = caplog.messages
+    assert "Shouting, fault" in logged and "toy_study.py" in logged and "return 1 / 0" in logged
+    assert "toy_study.py" not in (folder / "result.json").read_text()
 
 
 def in_child(code, *arguments, **options):
@@ -205,7 +221,7 @@ def test_a_dask_cluster_gives_the_local_result_though_a_worker_is_killed(
     words.write_text(" ".join(["crash", "refuse", *(f"word{number}" for number in range(20))]))
     (tmp_path / "dask").mkdir()
     monkeypatch.chdir(tmp_path)
-    local = contents(toy_study("words.txt", "local", job=ONE))
+    local = contents(toy_study("words.txt", "local", job=TWO))
     with dask_cluster(tmp_path / "dask") as (address, workers):
 
         def kill_one(fraction, message):

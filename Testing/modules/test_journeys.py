@@ -29,13 +29,13 @@ def alive(process):
 
 @pytest.fixture
 def working(host, data):
-    """A user whose long job is under way, and the job's processes: launcher, child and worker."""
+    """A user whose long job is under way, and the job's processes: launcher, child, workers."""
     user, before = User(host, "StriatalMapping"), descendants()
     subjects = [host.load_labels(data / "synthseg" / f"sub-0{n}.nii.gz") for n in (1, 2)]
-    user.set(task="subjects", subjects=subjects, verticesSetting=20_000, workers=1)
+    user.set(task="subjects", subjects=subjects, verticesSetting=20_000, workers=2)
     user.click("applyButton")
     assert not user.ui.applyButton.enabled
-    host.wait(lambda: len(descendants() - before) == 3 and user.status != "Starting")
+    host.wait(lambda: len(descendants() - before) == 4 and user.status != "Starting")
     processes = sorted(descendants() - before, key=lambda each: len(each.parents()))
     yield user, processes
     host.wait(lambda: not any(map(alive, processes)), timeout=20)

@@ -8,8 +8,8 @@ import pytest
 from host.user import User
 
 import brainshape
-from brainshape.cli.commands import all_commands
-from brainshape.io.results import FORMAT_VERSION, Result
+from brainshape.io.results import FORMAT_VERSION
+from brainshape.studies.table import STUDIES
 from BrainShapeSlicer.selftest import everyView
 from Utilities.extension import modules
 
@@ -17,9 +17,8 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def test_every_kind_of_result_has_a_fixture():
-    all_commands()  # imports every study
     kept = {path.stem for path in FIXTURES.glob(f"format-{FORMAT_VERSION}/*.zip")}
-    assert kept == Result.kinds.keys()
+    assert kept == {kind for study in STUDIES for kind in study.results}
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,11 @@ import traceback
 from collections.abc import Sequence
 
 from brainshape.cli.arguments import parse, settings_from
-from brainshape.cli.command import Call
+from brainshape.cli.commands import add_samples
 from brainshape.cli.feedback import Feedback
 from brainshape.errors import Cancelled, InputError
 from brainshape.jobs.job import Job
+from brainshape.pipeline.command import Call
 
 __all__ = ["main"]
 
@@ -26,7 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             progress=feedback,
             problems=feedback.problems,
         )
-        call = Call(options, settings_from(options), job)
+        call = Call(options, settings_from(options), job, tell=feedback.tell)
+        add_samples(options.command, options)
         result = options.command.run(call)
     except InputError as error:
         feedback.error(str(error))

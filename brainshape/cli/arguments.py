@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from brainshape._version import VERSION
-from brainshape.cli.command import Command
-from brainshape.cli.commands import commands_for
+from brainshape.cli.commands import HELP, command_named
 from brainshape.errors import InputError
 from brainshape.io.reading import existing_file, refusing_damage
+from brainshape.pipeline.command import Command
 from brainshape.settings import Declaration, Settings
 
 
@@ -31,16 +31,16 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"brainshape {VERSION}")
     groups = {"": parser.add_subparsers(metavar="COMMAND", required=True)}
-    commands = commands_for(words[0] if words else "")
-    for command in commands:
-        group, _, name = command.name.rpartition(" ")
+    for full_name, text in HELP.items():
+        group, _, name = full_name.rpartition(" ")
         if group not in groups:
-            actions = [own.name.split()[1] for own in commands if own.name.startswith(f"{group} ")]
+            actions = [other.split()[1] for other in HELP if other.startswith(f"{group} ")]
             between = groups[""].add_parser(group, help=f"One of: {', '.join(actions)}.")
             groups[group] = between.add_subparsers(metavar="ACTION", required=True)
-        _declare(
-            groups[group].add_parser(name, help=command.help, description=command.help), command
-        )
+        subparser = groups[group].add_parser(name, help=text, description=text)
+        if full_name.split() == list(words[: 1 + bool(group)]):
+            subparser.set_defaults(command_name=full_name)
+            _declare(subparser, command_named(full_name))
     return parser.parse_args(words or ["--help"])
 
 
@@ -51,13 +51,14 @@ def settings_from(options: argparse.Namespace) -> Settings:
     if options.settings:
         with refusing_damage(options.settings, "a JSON object of settings"):
             record = dict(json.loads(existing_file(options.settings).read_bytes()))
-        if "format_version" in record:
+        if stored := "format_version" in record:
             record = record.get("settings", {})
         if unknown := record.keys() - kind.declarations().keys():
             raise InputError(
-                f"{options.settings}: {options.command.name} has no setting {min(unknown)}. "
+                f"{options.settings}: {options.command_name} has no setting {min(unknown)}. "
                 "Correct or remove it."
             )
+        record = kind.from_stored(record).record() if stored else record
     given = {name: getattr(options, f"setting_{name}") for name in kind.declarations()}
     return kind(**record | {name: value for name, value in given.items() if value is not None})
 
@@ -84,7 +85,11 @@ def _declare(parser: argparse.ArgumentParser, command: Command) -> None:
         )
     running = parser.add_argument_group("running")
     running.add_argument(
-        "--workers", type=int, default=0, metavar="N", help="Processes. Default: one for each core."
+        "--workers",
+        type=int,
+        default=0,
+        metavar="N",
+        help="Processes; 1 is this one. Default: one for each core.",
     )
     running.add_argument(
         "--scheduler", default="", metavar="ADDRESS", help="Work on this Dask scheduler's cluster."

@@ -47,6 +47,11 @@ class Feedback:
         self._clear()
         print(text, file=sys.stderr)
 
+    def tell(self, sentence: str, **entries: object) -> None:
+        """Say something to the user, and pass `entries` to the panel."""
+        self.say(sentence)
+        self._file(**entries)
+
     def problems(self, problems: list[str]) -> None:
         """List what the check of a cohort has found."""
         self.has_problems = bool(problems)

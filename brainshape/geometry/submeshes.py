@@ -51,3 +51,10 @@ def subdivided(surface: Surface) -> Surface:
     faces = [np.c_[corner[i], middle[i - 1], middle[i - 2]] for i in range(3)]
     points = np.r_[surface.points, surface.points[surface.edges].mean(axis=1)]
     return Surface(points, np.concatenate([*faces, middle.T]))
+
+
+def same_mesh(one: Surface, other: Surface) -> bool:
+    """Whether two surfaces have the same triangles, however wound."""
+    return one.faces.shape == other.faces.shape and np.array_equal(
+        one.faces.sum(axis=1), other.faces.sum(axis=1)
+    )

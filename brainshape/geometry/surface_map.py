@@ -108,3 +108,15 @@ def closest_in_triangle(
             np.where(closer, distance, best),
         )
     return u, v, best
+
+
+def interpolated(weights: sparse.csr_array | None, values: Floats) -> Floats:
+    """Values through a map's `matrix`, from the corners that have one if they weigh at least half.
+
+    With no matrix, the values stay as they are.
+    """
+    if weights is None:
+        return values
+    known = np.isfinite(values)
+    cover = weights @ known.astype(float)
+    return (weights @ np.where(known, values, 0)) / np.where(cover >= 0.5, cover, np.nan)

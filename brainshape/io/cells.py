@@ -46,7 +46,8 @@ def _trimmed(text: str) -> str:
     return text.strip().strip(_INVISIBLE).strip()
 
 
-def _cleaned(cell: str) -> str:
+def cleaned_cell(cell: str) -> str:
+    """A cell without its padding, or the apostrophe that `guarded` gave it."""
     if cell.startswith("'") and _needs_guard(cell[1:]):
         return cell[1:]
     cell = _trimmed(cell)
@@ -101,7 +102,7 @@ def _kept(path: Path, lines: Iterable[Line]) -> list[Line]:
     for count, (number, cells) in enumerate(lines):
         check_limit(path, count, MAX_ROWS, "rows or more")
         check_limit(path, len(cells), MAX_COLUMNS, "columns")
-        if any(cleaned := [_cleaned(cell) for cell in cells]):
+        if any(cleaned := [cleaned_cell(cell) for cell in cells]):
             kept.append((number, cleaned))
     return kept
 

@@ -4,17 +4,18 @@ import math
 import re
 import zlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from brainshape.errors import InputError
+from brainshape.geometry.images import LPS_AFFINE, itk_volume
 from brainshape.geometry.volume import Volume
 from brainshape.io.itk_paths import read_with, write_with
 from brainshape.io.limits import check_voxels
 from brainshape.io.reading import existing_file
 from brainshape.notes import Notes
 
-_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _MM_PER_UNIT = {
     "m": 1000.0,
     "cm": 10.0,
@@ -68,10 +69,17 @@ def write_with_itk(volume: Volume, path: Path) -> None:
 
     values = volume.values
     image = SimpleITK.GetImageFromArray(values.swapaxes(0, 2), isVector=values.ndim == 4)
-    affine = _LPS @ volume.affine
+    affine = LPS_AFFINE @ volume.affine
     image.SetSpacing(volume.spacing.tolist())
     image.SetOrigin(affine[:3, 3].tolist())
     image.SetDirection((affine[:3, :3] / volume.spacing).ravel().tolist())
+    write_itk_image(image, path)
+
+
+def write_itk_image(image: Any, path: Path) -> None:
+    """A SimpleITK image with its header fields, compressed."""
+    import SimpleITK
+
     try:
         write_with(lambda name: SimpleITK.WriteImage(image, name, useCompression=True), path)
     except RuntimeError as error:
@@ -81,17 +89,7 @@ def write_with_itk(volume: Volume, path: Path) -> None:
 def _read(path: Path, image_io: str) -> Volume:
     import SimpleITK
 
-    image = read_with(lambda name: SimpleITK.ReadImage(name, imageIO=image_io), path)
-    dimension = image.GetDimension()
-    values = SimpleITK.GetArrayFromImage(image)
-    values = values.transpose(*reversed(range(dimension)), *range(dimension, values.ndim))
-    if dimension == 2:
-        values = values[:, :, None]
-    axes = min(dimension, 3)
-    steps = np.reshape(image.GetDirection(), (dimension, dimension)) * image.GetSpacing()
-    affine = np.eye(4)
-    affine[:axes, :axes], affine[:axes, 3] = steps[:axes, :axes], image.GetOrigin()[:axes]
-    return Volume(values, _LPS @ affine)
+    return itk_volume(read_with(lambda name: SimpleITK.ReadImage(name, imageIO=image_io), path))
 
 
 def _check_metaimage(path: Path) -> None:

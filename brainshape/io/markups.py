@@ -50,7 +50,7 @@ def read_markups_json(file: Path, notes: Notes) -> list[Markup]:
             points = scale * np.array(places, float).reshape(len(listed), 3)
             points = _in_ras(file, points, markup.get("coordinateSystem", "LPS"))
             names = tuple(str(point.get("label", "")) for point in listed)
-            kind = markup["type"]
+            kind = markup.get("type")
             found.append(Markup(points, names, kind in _CURVES, kind == "ClosedCurve"))
     return found
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from brainshape.arrays import Floats, Values
 from brainshape.errors import InputError
+from brainshape.geometry.images import nifti_affine
 from brainshape.geometry.volume import Volume
 from brainshape.io.limits import MAX_BYTES, check_limit, check_voxels
 from brainshape.io.reading import open_unzipped
 from brainshape.notes import Notes
 
-_MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # by NIfTI's codes for metres and microns
 _MGH_HEADER_BYTES = 284
 _CHUNK = 1 << 20
 
@@ -36,9 +36,7 @@ def read_nifti(path: Path, notes: Notes) -> Volume:
     slope, intercept = header.get_slope_inter()
     if slope is not None and (slope, intercept) != (1, 0):
         values = values * np.float64(slope) + intercept
-    affine = _nifti_affine(path, header, values.shape, notes)
-    affine[:3] *= _MM_PER_UNIT.get(int(header["xyzt_units"]) & 7, 1.0)
-    return Volume(values, affine)
+    return Volume(values, nifti_affine(str(path), header, values.shape, notes))
 
 
 def read_mgh(path: Path, notes: Notes) -> Volume:
@@ -108,39 +106,3 @@ def _voxels(path: Path, stream: io.BufferedIOBase, header: Any, offset: int) -> 
     if not dtype.isnative:
         values = values.byteswap(inplace=True).view(dtype.newbyteorder())
     return values.reshape(shape, order="F")
-
-
-def _nifti_affine(path: Path, header: Any, shape: tuple[int, ...], notes: Notes) -> Floats:
-    """The sform, or else the qform, or else the voxel sizes alone."""
-    sizes = np.abs(np.nan_to_num(header["pixdim"][1:4]))
-    header["pixdim"][:4] = [-1 if header["pixdim"][0] < 0 else 1, *np.where(sizes > 0, sizes, 1)]
-    try:
-        qform = header.get_qform() if header["qform_code"] > 0 else None
-    except ValueError:
-        qform = None
-    sform = header.get_sform() if header["sform_code"] > 0 else None
-    if sform is not None and qform is not None:
-        if not abs(np.linalg.det(sform)) > 0:
-            notes.repair(f"{path}: the header's sform is unusable, so its qform was used.")
-            return qform
-        extent = np.array([*shape, 1, 1][:3])
-        corners = np.c_[np.indices((2, 2, 2)).reshape(3, -1).T * extent, np.ones(8)]
-        apart = np.linalg.norm(corners @ (sform - qform).T, axis=1).max()
-        if np.linalg.det(sform) * np.linalg.det(qform) < 0:
-            notes.warn(
-                f"{path}: the header's qform and sform disagree about left and right. "
-                "The sform was used; check the sides."
-            )
-        elif apart > 0.5 * header["pixdim"][1:4].min():
-            notes.warn(
-                f"{path}: the header's qform and sform differ by up to {apart:.1f} mm. "
-                "The sform was used; other programs may place the image elsewhere."
-            )
-    if sform is not None:
-        return sform
-    if qform is not None:
-        return qform
-    notes.warn(
-        f"{path}: the header gives no orientation. Its axes were taken as LPS, as in Slicer."
-    )
-    return np.diag([*header["pixdim"][1:4] * [-1.0, -1.0, 1.0], 1.0])

@@ -2,16 +2,21 @@
 
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
 
 from brainshape.arrays import Values
 from brainshape.errors import InputError
 from brainshape.io.reading import AnyPath
+from brainshape.io.tables import read_written_table
+from brainshape.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas
 
 FORMAT_VERSION = 1
 RECORD = "result.json"
@@ -68,11 +73,51 @@ def read_arrays(path: Path) -> dict[str, Values]:
         raise InputError(f"{path}: it cannot be read ({error}). Make the result again.") from None
 
 
+SettingsType = TypeVar("SettingsType", bound=Settings, covariant=True)
+
+
+class StoredSettings(Generic[SettingsType]):
+    """A result's `settings`: those that it was made with, as its release meant them."""
+
+    def __init__(self, kind: type[SettingsType]) -> None:
+        self.kind = kind
+
+    @overload
+    def __get__(self, result: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, result: "Result", owner: type) -> SettingsType: ...
+    def __get__(self, result: "Result | None", owner: type) -> "Self | SettingsType":
+        return self if result is None else self.kind.from_stored(result.record.get("settings", {}))
+
+
+class _Tables(Mapping[str, list[dict[str, Any]]]):
+    """A result's CSV files, each read when it is asked for."""
+
+    def __init__(self, result: "Result") -> None:
+        self._result = result
+        self._names = [name[:-4] for name in result.record["files"] if name.endswith(".csv")]
+
+    def __getitem__(self, name: str) -> list[dict[str, Any]]:
+        if name not in self._names:
+            raise KeyError(name)
+        return read_written_table(self._result.file(f"{name}.csv"))[1]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return f"<tables: {', '.join(self._names)}>"
+
+
 class Result:
     """A finished study's folder. Each study's subclass reads its files when they are asked for."""
 
     kind: ClassVar[str]
     kinds: ClassVar[dict[str, type["Result"]]] = {}
+    settings: ClassVar[StoredSettings[Settings]] = StoredSettings(Settings)
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
@@ -100,6 +145,23 @@ class Result:
     @cached_property
     def _files(self) -> frozenset[str]:
         return frozenset(self.record["files"])
+
+    @property
+    def tables(self) -> Mapping[str, list[dict[str, Any]]]:
+        """The rows of each CSV file, by its name without .csv. A missing number is NaN."""
+        return _Tables(self)
+
+    def dataframe(self, name: str) -> "pandas.DataFrame":
+        """One of `tables` as a pandas DataFrame. Only this needs pandas."""
+        import pandas
+
+        if name not in list(self.tables):
+            raise InputError(
+                f"{self.folder}: it has no table {name}. "
+                f"Its tables are: {', '.join(self.tables) or 'none'}."
+            )
+        columns, rows = read_written_table(self.file(f"{name}.csv"))
+        return pandas.DataFrame(rows, columns=columns)
 
     @property
     def report(self) -> Path:

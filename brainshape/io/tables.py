@@ -1,22 +1,25 @@
 """Tables with named columns: read as people save them, written so that text stays text."""
 
+import csv
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
-from brainshape.io.cells import Line, guarded, read_sheets
+from brainshape.io.cells import Line, cleaned_cell, guarded, read_sheets
 from brainshape.io.quantities import Unreadable, has_dates, is_missing, parse_dates, parse_numbers
-from brainshape.io.reading import AnyPath, existing_file
+from brainshape.io.reading import AnyPath, existing_file, refusing_damage
 from brainshape.notes import Notes
 
+_ID_COLUMNS = ("id", "other", "template")  # of the tables that results hold
+_WRITTEN_NUMBER = re.compile(r"-?(inf|(0|[1-9][0-9]*)(\.[0-9]*)?(e[+-]?[0-9]+)?)")
 _TITLE_LINES = 30  # at most, above the header
 _SPREADSHEET_1970 = 25569  # the day number that spreadsheets give to 1 January 1970
 
@@ -48,7 +51,9 @@ class Row:
 
     def __getitem__(self, column: str) -> str:
         """The cell as written."""
-        return self.cells[_heading(self.path, list(self.cells), column)]
+        if column not in self.cells:
+            column = _heading(self.path, list(self.cells), column)
+        return self.cells[column]
 
     def text(self, column: str) -> str:
         """The cell, or "" where it says that there is no value (n/a, NA, NaN)."""
@@ -185,6 +190,33 @@ def write_table(path: AnyPath, rows: Sequence[Mapping[str, object]]) -> None:
     ]
     text = "".join(",".join(map(_cell, line)) + "\n" for line in lines)
     Path(path).write_bytes(text.encode(errors="backslashreplace"))
+
+
+def read_written_table(path: Path) -> tuple[list[str], list[dict[str, Any]]]:
+    """The columns and rows of a file that `write_table` wrote, with numbers as numbers.
+
+    Ids, and any column with a number such as 007, stay text. A missing number is NaN.
+    """
+    with refusing_damage(path, "a table"), path.open(encoding="utf-8", newline="") as stream:
+        header, *lines = ([cleaned_cell(cell) for cell in line] for line in csv.reader(stream))
+        cells = {name: [line[index] for line in lines] for index, name in enumerate(header)}
+    columns = {
+        name: texts if name in _ID_COLUMNS else _typed(texts) for name, texts in cells.items()
+    }
+    return header, [
+        dict(zip(header, row, strict=True)) for row in zip(*columns.values(), strict=True)
+    ]
+
+
+def _typed(texts: list[str]) -> list[Any]:
+    given = list(filter(None, texts))
+    if given and set(texts) <= {"True", "False"}:
+        return [text == "True" for text in texts]
+    if not (given and all(map(_WRITTEN_NUMBER.fullmatch, given))):
+        return texts
+    if all(text.lstrip("-").isdecimal() for text in texts):
+        return [int(text) for text in texts]
+    return [float(text or "nan") for text in texts]
 
 
 def _cell(value: object) -> str:

@@ -2,6 +2,7 @@
 
 import gzip
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from brainshape.arrays import Ints, Values
 from brainshape.errors import InputError
 from brainshape.geometry.anatomy import canonical_name
+from brainshape.geometry.images import IMAGE_NAME, Image, as_volume, image_fields, regular
 from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.io import itk_images, nifti
 from brainshape.io.known_numberings import known_numbering
@@ -30,20 +32,22 @@ _SUBJECT_LABELS = (
 _WHOLE = 0.01  # how far from a whole number a stored label may lie
 
 
-def read_volume(path: AnyPath, notes: Notes | None = None) -> Volume:
+def read_volume(path: AnyPath | Image, notes: Notes | None = None) -> Volume:
     """A 3D image, or a 4D one with its frames last. A 2D image is one voxel thick."""
+    if not isinstance(path, str | PathLike):
+        return as_volume(path, notes)
     file = existing_file(path)
     for suffixes, (kind, reader) in _READERS.items():
         if file.name.lower().endswith(suffixes):
             with refusing_damage(file, kind), np.errstate(all="ignore"):
-                return _regular(reader(file, notes or Notes()), file)
+                return regular(reader(file, notes or Notes()), str(file))
     raise InputError(
         f"{file}: this is not a known kind of volume. Save it as NIfTI, MGZ, NRRD or MHA."
     )
 
 
 def read_labels(
-    path: AnyPath, table: AnyPath | None = None, notes: Notes | None = None
+    path: AnyPath | Image, table: AnyPath | None = None, notes: Notes | None = None
 ) -> LabelVolume:
     """A label volume with its structures named. A FreeSurfer subject stands for its labels.
 
@@ -51,25 +55,33 @@ def read_labels(
     .seg.nrrd file, or else from recognising the numbering.
     """
     notes = notes or Notes()
-    file = _labels_in_folder(Path(path)) if Path(path).is_dir() else Path(path)
-    volume = read_volume(file, notes)
-    values = whole_labels(volume.values, str(file), notes)
+    if isinstance(path, str | PathLike):
+        file = _labels_in_folder(Path(path)) if Path(path).is_dir() else Path(path)
+        name, volume = str(file), read_volume(file, notes)
+        fields = itk_images.nrrd_fields(file) if file.suffix.lower() in (".nrrd", ".nhdr") else {}
+    else:
+        name, volume, fields = IMAGE_NAME, read_volume(path, notes), image_fields(path)
+    values = whole_labels(volume.values, name, notes)
     structures: dict[str, tuple[int, ...]] = {}
-    if file.suffix.lower() in (".nrrd", ".nhdr"):
-        with refusing_damage(file, "a segmentation"):
-            if segments := segments_in(itk_images.nrrd_fields(file)):
-                values, structures = flatten(values.reshape(*values.shape[:3], -1), segments)
+    with refusing_damage(Path(name), "a segmentation"):
+        if segments := segments_in(fields):
+            values, structures = flatten(values.reshape(*values.shape[:3], -1), segments)
     if values.ndim > 3:
         raise InputError(
-            f"{file}: the image has {values.shape[3]} frames, and a label volume has one. "
+            f"{name}: the image has {values.shape[3]} frames, and a label volume has one. "
             "Save the labels as a 3D volume."
         )
-    labels = LabelVolume(values, volume.affine, structures, str(file))
+    labels = LabelVolume(values, volume.affine, structures, name)
     if not table and _names_anatomy(structures):
         return labels
     # Segments called "Segment_17" may still follow a known numbering.
     labels = named(labels, table, notes)
     return replace(labels, structures={**structures, **labels.structures})
+
+
+def is_volume(path: Path) -> bool:
+    """Whether a file's name is that of a volume."""
+    return path.name.lower().endswith(VOLUME_SUFFIXES)
 
 
 def write_volume(volume: Volume, path: AnyPath) -> None:
@@ -136,26 +148,6 @@ def _rounded(values: Values, truncated: Ints, name: str, notes: Notes) -> Ints:
     truncated[inexact] = nearest
     notes.repair(f"{name}: {len(stored):,} voxels were rounded to the nearest whole label.")
     return truncated
-
-
-def _regular(volume: Volume, file: Path) -> Volume:
-    """Three axes of space, and a fourth only for several frames."""
-    shape = (*volume.values.shape, 1, 1)
-    frames = [size for size in shape[3:] if size > 1]
-    if len(frames) > 1:
-        raise InputError(
-            f"{file}: the image has more than four axes. Save it as a 3D or 4D volume."
-        )
-    affine = volume.affine.copy()
-    if shape[2] == 1 and not affine[:3, 2].any():
-        normal = np.cross(affine[:3, 0], affine[:3, 1])
-        affine[:3, 2] = normal / np.linalg.norm(normal)
-    if not (np.isfinite(affine).all() and abs(np.linalg.det(affine)) > 1e-18):
-        raise InputError(
-            f"{file}: the header's voxel size or orientation is zero or not a number. "
-            "Correct the header, or export the image again."
-        )
-    return Volume(volume.values.reshape(*shape[:3], *frames), affine)
 
 
 def _labels_in_folder(folder: Path) -> Path:

@@ -1,5 +1,7 @@
 """What every way of running tasks has in common."""
 
+import logging
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -16,6 +18,12 @@ class Failure:
 
     message: str
     fatal: bool = False  # the machine failed, not the task: the other tasks would fail too
+    traceback: str = ""  # of a fault in our code
+
+    def log(self, task: str) -> None:
+        """Keep the traceback, which the message to the user leaves out."""
+        if self.traceback:
+            logging.getLogger("brainshape").error("%s failed:\n%s", task, self.traceback.rstrip())
 
 
 WORKER_DIED = Failure("its worker process died, perhaps for lack of memory. Use fewer workers.")
@@ -47,7 +55,8 @@ def attempt(task: Task) -> Any:
     except OSError as error:
         return Failure(str(error), fatal=True)
     except Exception as error:
-        return Failure(f"an internal fault ({type(error).__name__}: {error}). Please report it.")
+        message = f"an internal fault ({type(error).__name__}: {error}). Please report it."
+        return Failure(message, traceback=traceback.format_exc())
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from brainshape.errors import InputError
 from brainshape.jobs.cluster import DaskWorkers
 from brainshape.jobs.executor import Executor
+from brainshape.jobs.in_process import InProcess
 from brainshape.jobs.local import LocalWorkers, available_cores
 
 
@@ -38,4 +39,6 @@ class Job:
         """A new executor, which the caller closes."""
         if self.scheduler:
             return DaskWorkers(self.scheduler)
+        if self.workers == 1:
+            return InProcess()
         return LocalWorkers(self.workers or available_cores())

@@ -4,6 +4,7 @@ They are plain subprocesses, not a `multiprocessing` pool. So a script needs no 
 Slicer's Python launcher copes, and a worker that crashes loses only the task that it held.
 """
 
+import faulthandler
 import os
 import pickle
 import queue
@@ -107,6 +108,7 @@ def _ask(
 
 def serve() -> None:
     """A worker's life: answer tasks from standard input, and end at once when the parent does."""
+    faulthandler.enable()  # A crash in compiled code leaves its Python stack on standard error.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a task prints must not mix with the replies.
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()

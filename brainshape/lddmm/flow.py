@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from brainshape.arrays import Floats, Ints, Values
 from brainshape.errors import InputError
+from brainshape.geometry.images import Image, as_volume
 from brainshape.geometry.point_sets import Shape, in_three_dimensions
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
@@ -156,10 +157,10 @@ class Flow:
 
     def apply_to_volume(
         self,
-        volume: Volume,
+        volume: Volume | Image,
         time: float | None = None,
         *,
-        grid: Volume | None = None,
+        grid: Volume | Image | None = None,
         inverse: bool = False,
         progress: Progress = SILENT,
     ) -> Volume:
@@ -167,6 +168,7 @@ class Flow:
 
         The result lies on the voxels of `grid`, or else on its own, moved with the pose.
         """
+        volume, grid = as_volume(volume), None if grid is None else as_volume(grid)
         pose = self.pose(time)
         follow = np.linalg.inv(pose) if inverse else pose
         rigid, centre = np.eye(4), self.control_points.mean(axis=0)

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from brainshape.arrays import Floats
+from brainshape.progress import in_task
 
 _BLOCK_ROWS, _BLOCK_CENTRES = 64, 1024  # NumPy's blocks, which fit the second-level cache
 _LEAST_EXPONENT, _LEAST_ROOT = -40.0, 2.0**-15  # Smaller values turn denormal, and slow.
@@ -154,6 +155,8 @@ def _add_blocks(
 
 def thread_count() -> int:
     """As NUMBA_NUM_THREADS says, which is 1 in a study's workers; otherwise one for each core."""
+    if in_task():
+        return 1
     if (asked := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal():
         return max(int(asked), 1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -6,33 +6,19 @@ from brainshape.errors import InputError
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.volumes import subject_labels
 from brainshape.pipeline.cohort import Cohort, Row
+from brainshape.pipeline.cohort.inputs import INPUTS, sided
 
-Files = dict[str, Path]  # by the keys of `_IN_FOLDERS`, and "tissue"
+Files = dict[str, Path]  # by kind of input
 
-# A column's name, and what FreeSurfer calls the same.
-_IN_FOLDERS = {
-    "surface": ("midthickness",),
-    "white": ("white",),
-    "pial": ("pial",),
-    "thickness": ("thickness",),
-    "sphere": ("sphere.reg",),
-    "cortex": ("cortex", "aparc", "aparc.a2009s"),
-}
+_IN_FOLDERS = {name: kind.freesurfer for name, kind in INPUTS.items() if kind.freesurfer}
 _NAMES = (*_IN_FOLDERS, "tissue")
 _MESHES = ("surface", "white", "pial")
 _HEMISPHERES = ("lh", "rh")
 
 
-def file_columns(table: Cohort) -> list[str]:
-    """The columns of the table that name input files or folders."""
-    names = [f"{side}{name}" for side in ("", "lh_", "rh_") for name in _NAMES]
-    found = [name for name in names if table.has(name)]
-    # With meshes in columns, a column called subject may be only a name.
-    if table.has("subject") and any(map(_subject_folder, table)):
-        return ["subject", *found]
-    if not any(name.endswith(_MESHES) for name in found):
-        table.require("surface")
-    return found
+def with_cortex_inputs(cohort: Cohort) -> Cohort:
+    """The cohort as a study of the cortex reads it: from subjects' folders, or from meshes."""
+    return cohort.with_inputs([*sided(*_MESHES), "subject"], sided(*_NAMES))
 
 
 def folder_files(folder: Path, hemi: str) -> Files:

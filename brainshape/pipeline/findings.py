@@ -1,15 +1,42 @@
-"""The files of a vertex-wise test, which are the same in every study's result."""
+"""What every vertex-wise test ends with: its findings, and their files in the result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from brainshape.arrays import Floats, Mask
+from brainshape.geometry.surface import Surface
 from brainshape.io.results import Result
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.io.tables import write_table
+from brainshape.notes import Notes
 from brainshape.pipeline.run import Run
 from brainshape.stats.findings import Findings
+from brainshape.stats.permutations import Permutations
+from brainshape.stats.settings import GroupSettings
 
 MAPS, CLUSTERS, REGIONS, DESIGN = "result.vtp", "clusters.csv", "regions.csv", "design.csv"
+
+
+def findings_of(
+    surface: Surface,
+    maps: Mapping[str, Floats],
+    regions: Mapping[str, Mask] | None,
+    description: str,
+    ids: Sequence[str],
+    permutations: Permutations,
+    settings: GroupSettings,
+) -> Findings:
+    """Any test's findings. `maps` has its statistic, `p`, and what `corrected` makes of those."""
+    return Findings.of(
+        surface,
+        maps,
+        regions,
+        description=description,
+        subjects=tuple(ids),
+        permutations=len(permutations),
+        exact=permutations.exact,
+        alpha=settings.alpha,
+    )
 
 
 def write_findings(run: Run, findings: Findings, prefix: str = "") -> dict[str, Any]:
@@ -26,3 +53,13 @@ def write_findings(run: Run, findings: Findings, prefix: str = "") -> dict[str, 
 def read_findings(result: Result, record: Mapping[str, Any], prefix: str = "") -> Findings:
     """What `write_findings` wrote and returned."""
     return Findings.from_record(read_mesh(result.file(prefix + MAPS)), record)
+
+
+def warn_if_too_few(permutations: Permutations, settings: GroupSettings, notes: Notes) -> None:
+    """Say so if no permutation p-value could reach the level."""
+    if len(permutations) * settings.alpha < 1:
+        remedy = "Add subjects, or use fewer strata." if permutations.exact else "Ask for more."
+        notes.warn(
+            f"There are only {len(permutations)} permutations, so no corrected p-value can reach "
+            f"{settings.alpha:g}. {remedy}"
+        )

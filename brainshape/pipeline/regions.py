@@ -11,25 +11,15 @@ from brainshape.errors import InputError
 from brainshape.geometry.submeshes import marked_part
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
-from brainshape.io.overlays import UNLABELLED, Parcellation, read_label, read_parcellation
+from brainshape.io.overlays import Parcellation
 from brainshape.io.reading import AnyPath
 from brainshape.io.surfaces import read_mesh
 from brainshape.notes import Notes
-from brainshape.settings import Settings, setting
+from brainshape.pipeline.masks import in_parcels, read_mask
 from brainshape.signals.basis import Basis
 
 _NUMBER = "the vertex's number"
 _SPECK = 0.05  # of a region's area: smaller islands are left out
-
-
-@dataclass(frozen=True, kw_only=True)
-class MaskSettings(Settings):
-    """Which part of a surface is used."""
-
-    mask_file: str = setting(
-        "", "A label, annotation or mask of the region to keep to. If empty, the whole surface."
-    )
-    parcels: tuple[str, ...] = setting((), "The parcels that make up the region. If empty, all.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +50,12 @@ class Region:
 
     def labelled(self, parcellation: Parcellation, parcels: Sequence[str]) -> "Region":
         """The part in these parcels of the whole mesh, or else in any."""
-        marked = parcellation.mask(parcels) if parcels else parcellation.labels != UNLABELLED
-        return self.part(marked[self.vertices], parcellation.source)
+        return self.part(in_parcels(parcellation, parcels)[self.vertices], parcellation.source)
 
     def chosen(self, file: AnyPath, parcels: Sequence[str], notes: Notes) -> "Region":
-        """The part that a file of labels marks, or everything if there is no file."""
+        """The part that a mask file marks, or everything if there is no file."""
         if file:
-            return self.labelled(read_parcellation(file, len(self.whole.points), notes), parcels)
+            return self.part(read_mask(file, self.whole, notes, parcels)[self.vertices], str(file))
         if parcels:
             raise InputError(
                 f"{self.name}: parcels were named, but no file holds them. Give the mask file."
@@ -103,33 +92,6 @@ class Region:
         whole = np.full((len(self.whole.points), *values.shape[1:]), outside, values.dtype)
         whole[self.vertices] = values
         return whole
-
-
-@dataclass(frozen=True, kw_only=True)
-class RegionSettings(Settings):
-    """Where on the common surface to test, and which regions to sum up."""
-
-    mask_file: str = setting("", "A label on the common surface. Only its vertices are tested.")
-    region_file: str = setting(
-        "", "A label or parcellation on the common surface, to outline and sum up."
-    )
-    regions: tuple[str, ...] = setting((), "The parcels of that file to use. If empty, all.")
-
-
-def read_regions(
-    settings: RegionSettings, surface: Surface, notes: Notes, parts: Sequence[str] = ()
-) -> tuple[Mask | None, dict[str, Mask]]:
-    """The mask, and the regions by name: those of the file, or else the surface's own `parts`."""
-    count = len(surface.points)
-    mask = read_label(settings.mask_file, count, notes) if settings.mask_file else None
-    if not settings.region_file:
-        if settings.regions:
-            raise InputError("Regions were named without their file. Give it as region_file.")
-        return mask, {name: surface.arrays["part"] == part for part, name in enumerate(parts)}
-    parcels = read_parcellation(settings.region_file, count, notes)
-    names = settings.regions or dict.fromkeys(parcels.names.values())
-    regions = {name: parcels.mask([name]) for name in names}
-    return mask, {name: inside for name, inside in regions.items() if inside.any()}
 
 
 def read_region(surface: AnyPath, notes: Notes) -> Region:

@@ -2,34 +2,50 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
 
 from brainshape.errors import InputError
 from brainshape.io.provenance import describe_input, package_versions
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import FORMAT_VERSION, REPORT, SUBJECTS
-from brainshape.io.staging import Staging, write_json
+from brainshape.io.staging import Staging
 from brainshape.io.tables import column_key, write_table
 from brainshape.jobs.executor import Failure, one_blas_thread
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
-from brainshape.pipeline.cohort import Cohort, Row
-from brainshape.pipeline.cohort.file_check import CheckSettings, scan_problems
+from brainshape.pipeline.checkpoints import Checkpoints, digest
+from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.cohort.description import CohortDescription, describe_table
+from brainshape.pipeline.cohort.file_check import CheckSettings, check_files
 from brainshape.progress import Progress
 from brainshape.report.page import Section, write_report
 from brainshape.settings import Settings
 
 
+class Unit(NamedTuple):
+    """One structure of one subject, as the name of a task. It can fail on its own."""
+
+    subject: str
+    structure: str
+
+    def __str__(self) -> str:
+        return f"{self.subject} ({self.structure})"
+
+
+Name = TypeVar("Name", str, Unit)
+
+
 class Run:
     """The context in which a study writes its result.
 
-    The study reads the files under `columns` of its `cohort`, and any other `inputs`. It writes
+    The study reads the `inputs` of its `cohort`, and any other `inputs` given here. It writes
     into `folder`, under the top-level names in `writes`, and ends with `finish`.
     A refusal leaves nothing behind. Any other stop keeps the finished tasks, and the next run with
     the same inputs and settings goes on from them.
@@ -44,18 +60,18 @@ class Run:
         *,
         writes: Collection[str],
         cohort: Cohort | None = None,
-        columns: Collection[str] = (),
         inputs: Iterable[AnyPath] = (),
         notes: Notes | None = None,
     ) -> None:
         self._job = job or Job()
         self._output = Path(output)
-        self._cohort, self._columns = cohort, columns
+        self._cohort, self._settings = cohort, settings
+        columns = cohort.inputs if cohort else ()
         listed = [row.optional_file(column) for row in cohort or () for column in columns]
         given = [cohort and cohort.path, *inputs, *listed]
         self._inputs = list(dict.fromkeys(Path(path) for path in given if path))
         self._writes = (*writes, REPORT)
-        self._needs, self._finished = CheckSettings.like(settings), False
+        self._finished = False
         self._origin = {
             "format_version": FORMAT_VERSION,
             "kind": kind,
@@ -65,7 +81,8 @@ class Run:
         }
         self.progress = Progress(self._job.progress)
         self.notes = notes or Notes()
-        self.failed: dict[str, str] = {}
+        self.failed: dict[str, str] = {}  # the cause, by id or by `Unit`
+        self._failed_structures: dict[str, str] = {}  # of the units among those
 
     def __enter__(self) -> Self:
         self._staging = Staging(self._output)
@@ -73,27 +90,34 @@ class Run:
         with ExitStack() as stack:
             stack.push(self._release_folder)
             self._staging.claim(str(self._origin["kind"]), self._writes, self._inputs)
-            # A folder that stands in for a table may hold the output too: its rows speak for it.
-            stand_in = self._cohort.path if self._cohort and self._cohort.path.is_dir() else None
-            self._origin["inputs"] = [
-                describe_input(path, self._output) for path in self._inputs if path != stand_in
-            ]
             rows = [dict(row.cells) for row in self._cohort or ()]
-            self._staging.begin(_digest([self._origin, rows]))
+            self._origin["inputs"] = self._described_inputs(rows)
+            self._staging.begin(digest([self._origin, rows]))
             stack.enter_context(one_blas_thread())
             self._executor = self._job.executor()
             stack.callback(self._executor.close)
-            self._check_scans()
+            self._check_files()
             self._cleanup = stack.pop_all()
         return self
 
-    def _check_scans(self) -> None:
-        """Tell of unusable files at once. Their subjects fail later, in the study's own words."""
-        if self._cohort and self._columns:
-            rows, progress = self._cohort.rows, self.progress.part(0, 0)
-            found = scan_problems(rows, self._columns, self._needs, self._executor, progress)
-            if any(found) and not all(found):  # If nobody is usable, the study's refusal says why.
-                self._job.problems([problem for own in found for problem in own])
+    def _described_inputs(self, rows: Sequence[Mapping[str, str]]) -> list[dict[str, str | None]]:
+        paths, cohort = self._inputs, self._cohort
+        if cohort and cohort.in_memory:
+            checksum = hashlib.sha256(json.dumps(rows).encode()).hexdigest()
+            files = (describe_input(path, self._output) for path in paths[1:])
+            return [{"path": str(cohort.path), "sha256": checksum}, *files]
+        if cohort and cohort.path.is_dir():  # It may hold the output too: its rows speak for it.
+            paths = paths[1:]
+        return [describe_input(path, self._output) for path in paths]
+
+    def _check_files(self) -> None:
+        """Tell of unusable files at once. Their subjects fail later, in the study's words."""
+        if self._cohort and self._cohort.inputs:
+            needs, progress = CheckSettings.like(self._settings), self.progress.part(0, 0)
+            checks = check_files(self._cohort, needs, self._executor, progress)
+            problems = [check.problems for check in checks]
+            if any(problems) and not all(problems):  # If nobody is usable, the refusal says why.
+                self._job.problems([problem for of_row in problems for problem in of_row])
 
     def __exit__(self, *exception: Any) -> None:
         self._cleanup.__exit__(*exception)
@@ -105,18 +129,27 @@ class Run:
         self,
         stage: str,
         function: Callable[..., Any],
-        tasks: Mapping[str, tuple[Any, ...]],
+        tasks: Mapping[Name, tuple[Any, ...]],
         progress: Progress,
-    ) -> dict[str, Any]:
+        *,
+        depends_on: object = None,
+    ) -> dict[Name, Any]:
         """Call ``function(*arguments, notes=notes)`` for each named task, on the workers.
 
         A task writes what is large to its own files in `folder` or `scratch`, and returns something
         that JSON holds. Returns those values in the order of `tasks`; a task that failed is left
         out, and entered in `failed`. `stage` is shown as progress, and is unique within the run.
+
+        A resumed run may lose or regain subjects. `depends_on` is all that the tasks take from the
+        rest of the cohort, such as a reference's id, or () for nothing; finished tasks are kept
+        while it stays the same. By default it is who has failed, in the task's structure if any.
         """
-        finished = self._finished_tasks(stage)
-        kept = {name: finished / f"{_digest(name)}.json" for name in tasks}
-        todo = [name for name in tasks if not kept[name].exists()]
+        dependencies = {
+            str(name): self._failures_beside(name) if depends_on is None else depends_on
+            for name in tasks
+        }
+        checkpoints = Checkpoints(self.scratch, stage, dependencies)
+        todo = [name for name in tasks if not checkpoints.has(str(name))]
         calls = [partial(_with_notes, function, tasks[name]) for name in todo]
         done, failures = len(tasks) - len(todo), {}
 
@@ -125,22 +158,35 @@ class Run:
 
         for index, outcome in self._executor.run(calls, report):
             if not isinstance(outcome, Failure):
-                write_json(kept[todo[index]], outcome)
+                checkpoints.save(str(todo[index]), outcome)
             elif outcome.fatal:
                 raise OSError(outcome.message)
             else:
+                outcome.log(f"{stage}, {todo[index]}")
                 failures[todo[index]] = outcome.message
             done += 1
         report()
         values = {}
         for name in tasks:
             if name in failures:
-                self.failed[name] = failures[name]
+                self.fail(name, failures[name])
             else:
-                outcome = json.loads(kept[name].read_text(encoding="utf-8"))
+                outcome = checkpoints.load(str(name))
                 self.notes.extend(Notes(**outcome["notes"]))
                 values[name] = outcome["value"]
         return values
+
+    def fail(self, name: str | Unit, cause: str) -> None:
+        """Leave out a subject, or only one structure of a subject."""
+        self.failed[str(name)] = cause
+        if isinstance(name, Unit):
+            self._failed_structures[str(name)] = name.structure
+
+    def _failures_beside(self, name: str | Unit) -> list[str]:
+        if not isinstance(name, Unit):
+            return sorted(self.failed)
+        structures = self._failed_structures
+        return sorted(n for n in self.failed if structures.get(n, name.structure) == name.structure)
 
     def map_all(
         self,
@@ -154,14 +200,6 @@ class Run:
         if lost := [name for name in tasks if name not in done]:
             raise OSError(f"{stage}, {lost[0]}: {self.failed[lost[0]].removesuffix('.')}")
         return list(done.values())
-
-    def _finished_tasks(self, stage: str) -> Path:
-        """The folder of a stage's outcomes. They hold only while the same subjects have failed."""
-        folder = self.scratch / _digest(stage) / _digest(sorted(self.failed))
-        if not folder.exists():
-            shutil.rmtree(folder.parent, ignore_errors=True)
-            folder.mkdir(parents=True)
-        return folder
 
     def require(self, subjects: Collection[str], least: int) -> None:
         """Refuse to go on with fewer than `least` subjects, saying why the others failed."""
@@ -186,30 +224,44 @@ class Run:
         (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         return self.folder / name
 
-    def write_subjects(self, found: Mapping[str, Mapping[str, object]]) -> None:
-        """Write subjects.csv: what was `found` for each id, and the cohort's other columns.
+    def write_subjects(self, columns: Mapping[str, Mapping[str, object]]) -> None:
+        """Write subjects.csv: these `columns` for each id, and the cohort's others.
 
         Those keep groups and covariates with the result, so that it can be the next step's cohort.
         """
-        described: dict[str, Row] = {}
-        for row in self._cohort or ():
-            described.setdefault(row.id, row)
-        rows = []
-        for name, own in found.items():
-            taken = {column_key(column) for column in ("id", *own, *self._columns)}
-            cells = described[name].cells if name in described else {}
+        described = {
+            row.id: row.cells for row in reversed(self._cohort.rows if self._cohort else ())
+        }
+        inputs, rows = self._cohort.inputs if self._cohort else (), []
+        for name, outputs in columns.items():
+            taken = {column_key(column) for column in ("id", *outputs, *inputs)}
+            cells = described.get(name, {})
             kept = {
                 column: text for column, text in cells.items() if column_key(column) not in taken
             }
-            rows.append({"id": name, **own, **kept})
+            rows.append({"id": name, **outputs, **kept})
         write_table(self.folder / SUBJECTS, rows)
 
     def write_report(self, title: str, summary: str, sections: Sequence[Section]) -> None:
-        """Write report.html. Failures, warnings, repairs and settings are added to `sections`."""
+        """Write report.html. The cohort, failures, notes and settings are added to `sections`."""
+        if self._cohort:
+            sections = [*sections, Section("Cohort", self._described_cohort(self._cohort).summary)]
         write_report(self.folder / REPORT, title, summary, sections, self.record())
 
+    def _described_cohort(self, cohort: Cohort) -> CohortDescription:
+        """Those who have not failed, by the columns that the settings name."""
+        values = self._settings.record()
+        named = (
+            values[name]
+            for name, each in self._settings.declarations().items()
+            if each.names in ("column", "term")
+        )
+        columns = [column for value in named for column in np.atleast_1d(value).tolist()]
+        rows = tuple(row for row in cohort if row.id not in self.failed)
+        return describe_table(replace(cohort, rows=rows), filter(cohort.has, columns))
+
     def record(self, **details: Any) -> dict[str, Any]:
-        """What result.json will hold, with the study's own `details`."""
+        """What result.json will hold, with the study's `details`."""
         return {**self._origin, **asdict(self.notes), "failed": self.failed, **details}
 
     def finish(self, **details: Any) -> Path:
@@ -223,7 +275,3 @@ class Run:
 def _with_notes(function: Callable[..., Any], arguments: tuple[Any, ...]) -> dict[str, Any]:
     notes = Notes()
     return {"value": function(*arguments, notes=notes), "notes": asdict(notes)}
-
-
-def _digest(content: object) -> str:
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:20]

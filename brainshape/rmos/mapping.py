@@ -1,6 +1,6 @@
 """The result of mapping two surfaces."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,15 +18,24 @@ _SETTLED = 0.02  # the relative fall of the energy in one iteration
 
 @dataclass(frozen=True, eq=False)
 class OptimisedSurface:
-    """What RMOS found out about one of the two surfaces.
+    """The optimised metric of one of the two surfaces, and its spectra.
 
     The spectra leave out the constant function. The target's functions are put in the order, and
     given the signs, that match the source's.
     """
 
-    before: Spectrum
-    after: Spectrum  # of the optimised metric
     log_ratios: Floats  # (n_edges,): log of optimised over original length, as in `Surface.edges`
+    spectra: Callable[[], tuple[Spectrum, Spectrum]]  # gives `before` and `after`
+
+    @property
+    def before(self) -> Spectrum:
+        """The eigenpairs of the surface as it was given."""
+        return self.spectra()[0]
+
+    @property
+    def after(self) -> Spectrum:
+        """The eigenpairs of the optimised metric."""
+        return self.spectra()[1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,13 @@
 """RMOS: alternate beta-maps and metric steps while the order of the embedding rises."""
 
 from collections.abc import Sequence
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
-from brainshape.geometry.spectrum import Spectrum
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.progress import SILENT, Progress
@@ -19,6 +19,7 @@ from brainshape.rmos.metrics import MetricPair
 from brainshape.rmos.pose import PoseFeatures
 from brainshape.rmos.settings import RmosSettings
 from brainshape.rmos.shape import Shape
+from brainshape.rmos.spectra import matched_spectra
 from brainshape.rmos.start import first_maps
 
 _STEPS_PER_ITERATION = 2
@@ -67,7 +68,11 @@ def rmos(
         )
 
     maps = final_maps(shapes, energy.points, pose, maps, unfold)
-    optimised = _optimised(shapes, metrics, maps, order)
+    spectra = matched_spectra(shapes, metrics.embeddings, maps[0])
+    optimised = [
+        OptimisedSurface(log_ratios, partial(itemgetter(side), spectra))
+        for side, log_ratios in enumerate(metrics.log_ratios)
+    ]
     there, back = _onto(surfaces, maps)
     return PairMapping(
         source_to_target=there,
@@ -130,27 +135,3 @@ def _beta_maps(
         found.append(shapes[j].nearest(np.c_[points[i], own], np.c_[points[j], other], maps[i]))
         misfit += _misfit(shapes[i], found[i], own, other)
     return found, misfit
-
-
-def _optimised(
-    shapes: Sequence[Shape], metrics: MetricPair, maps: Maps, order: int
-) -> list[OptimisedSurface]:
-    """Both surfaces' spectra and metrics, back in millimetres."""
-
-    def matched(spectra: Sequence[tuple[Floats, Floats]]) -> list[Spectrum]:
-        (values, functions), (other_values, others) = spectra
-        overlap = (functions.T * shapes[0].areas) @ maps[0].pull_back(others)
-        rows, places = linear_sum_assignment(np.abs(overlap), maximize=True)
-        signs = np.where(overlap[rows, places] < 0, -1, 1)
-        spectra = [(values, functions), (other_values[places], others[:, places] * signs)]
-        return [
-            Spectrum(values / shape.original.area, functions / shape.original.area**0.5)
-            for shape, (values, functions) in zip(shapes, spectra, strict=True)
-        ]
-
-    kept = slice(1, order + 1)
-    before = matched([(s.spectrum.values[kept], s.spectrum.functions[:, kept]) for s in shapes])
-    after = matched([(each.values, each.functions) for each in metrics.embeddings])
-    return [
-        OptimisedSurface(*parts) for parts in zip(before, after, metrics.log_ratios, strict=True)
-    ]

@@ -45,11 +45,12 @@ class Findings:
         regions: Mapping[str, Mask] | None = None,
         **details: Any,
     ) -> "Findings":
-        """With `maps` as the arrays, their -log10 p-values, `region` and `cluster` added.
+        """With `maps` as the arrays, and `statistic`, -log10 p, `region` and `cluster` added.
 
         Where `regions` overlap, the last has the vertex. `details` are the other fields.
         """
         arrays: dict[str, Any] = dict(maps)
+        arrays["statistic"] = maps[next(filter(maps.__contains__, _STATISTICS))]
         for name in filter(maps.__contains__, P_MAPS):
             arrays[f"log_{name}"] = 0.0 - np.log10(np.maximum(maps[name], _SMALLEST_P))
         if regions:

@@ -21,8 +21,9 @@ from brainshape.arrays import Floats, Ints, Mask
 from brainshape.geometry.surface import Surface
 from brainshape.progress import SILENT, Progress
 from brainshape.stats.clusters import enhanced
+from brainshape.stats.corrections import false_discovery
 from brainshape.stats.design import Design
-from brainshape.stats.permutations import Permutations, Tally, class_numbers, false_discovery
+from brainshape.stats.permutations import Permutations, Tally, class_numbers
 
 _BLOCK_VALUES = 2_000_000  # statistics held at once
 _CACHE_VALUES = 100_000  # projections worked on at once

@@ -18,8 +18,9 @@ vector a subject, `vectors.py`; for a linear model at each vertex, `linear.py`.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -217,11 +218,11 @@ def on_common_scale(statistics: Floats) -> Floats:
     return ((roots - centre) / spread).astype(statistics.dtype)
 
 
-def false_discovery(p: Floats) -> Floats:
-    """Benjamini and Hochberg's adjusted p-values. NaN stays NaN, and is not counted."""
-    from scipy.stats import false_discovery_control
+def packed(tally: Tally, name: str) -> dict[str, Any]:
+    """A tally's arrays, for `write_arrays`."""
+    return {f"{name}_{field}": values for field, values in vars(tally).items()}
 
-    adjusted, tested = np.full(p.shape, np.nan), ~np.isnan(p)
-    if tested.any():
-        adjusted[tested] = false_discovery_control(p[tested])
-    return adjusted
+
+def unpacked(arrays: Mapping[str, Any], name: str) -> Tally:
+    """The tally that was `packed` under this name."""
+    return Tally(*(arrays[f"{name}_{field}"] for field in ("observed", "reached", "maxima")))

@@ -98,6 +98,11 @@ class Variable:
             )
 
 
+def is_quantity(texts: Sequence[str]) -> bool:
+    """Whether most of a column's filled cells are numbers."""
+    return 2 * sum(bool(_NUMBER.match(text)) for text in texts) > sum(map(bool, texts))
+
+
 def read_variable(table: Subjects, name: str, categorical: bool, notes: Notes) -> Variable:
     """A column of mostly numbers is a quantity, unless it is said to be `categorical`.
 
@@ -105,7 +110,7 @@ def read_variable(table: Subjects, name: str, categorical: bool, notes: Notes) -
     """
     texts = table.texts(name)
     everyone, given = np.ones(len(texts), bool), [text for text in texts if text]
-    if not categorical and 2 * sum(bool(_NUMBER.match(text)) for text in given) > len(given):
+    if not categorical and is_quantity(texts):
         return Variable(name, table.numbers(name), everyone)
     levels: dict[str, str] = {}
     for text, _ in Counter(given).most_common():

@@ -1,8 +1,9 @@
-"""Cortical thickness by Laplace's equation: the length of the field line through each point.
+"""The three definitions of cortical thickness: Laplace's equation, linked and closest-point.
 
-The potential is 0 at the white matter and 1 outside (Jones, Buchbinder and Aharon). The lines are
-not traced. Their lengths to either boundary solve a transport equation (Yezzi and Prince), which
-is triangular once the nodes are in the order of their potential.
+In Laplace's, the potential is 0 at the white matter and 1 outside (Jones, Buchbinder and Aharon),
+and thickness is the length of the field line through a point. The lines are not traced. Their
+lengths to either boundary solve a transport equation (Yezzi and Prince), which is triangular once
+the nodes are in the order of their potential.
 """
 
 from itertools import product
@@ -13,8 +14,12 @@ from scipy.sparse.linalg import cg, spsolve_triangular
 
 from brainshape.arrays import Floats, Ints
 from brainshape.geometry.cortex.ribbon import OUTSIDE, Ribbon
+from brainshape.geometry.submeshes import part_of, same_mesh
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.progress import SILENT, Progress
 
+_THICKEST = 5.0  # mm, as in FreeSurfer
 _LEAST_SLOPE = 1e-4  # per mm. Where the field is weaker, only one kind of boundary is near.
 _LEAST_COVER = 0.02  # of a point's interpolation weights that must fall on nodes
 
@@ -33,6 +38,32 @@ def laplace_thickness(ribbon: Ribbon, points: Floats, progress: Progress = SILEN
         shares = np.where(corner, voxels - low, 1 - voxels + low).prod(axis=1) * ~np.isnan(values)
         total, cover = total + shares * np.nan_to_num(values), cover + shares
     return total / np.where(cover > _LEAST_COVER, cover, np.nan)
+
+
+def linked_thickness(white: Floats, pial: Floats) -> Floats:
+    """(n,) mm between the (n, 3) corresponding points of the two surfaces."""
+    return np.linalg.norm(pial - white, axis=1)
+
+
+def closest_point_thickness(mesh: Surface, white: Surface, pial: Surface, vertices: Ints) -> Floats:
+    """(n,) mm at some vertices of `mesh`: the mean shortest distance each way, at most 5."""
+    points = mesh.points[vertices]
+    low, high = points.min(axis=0) - 2 * _THICKEST, points.max(axis=0) + 2 * _THICKEST
+    parts = [
+        part_of(own, ((own.points > low) & (own.points < high)).all(axis=1)[own.faces[:, 0]])[0]
+        for own in (white, pial)
+    ]
+    if not all(len(part.faces) for part in parts):
+        return np.full(len(vertices), np.nan)
+    distances = []
+    for own, part, other in zip((white, pial), parts, parts[::-1], strict=True):
+        start = (
+            own.points[vertices]
+            if same_mesh(own, mesh)
+            else SurfaceMap.nearest(points, part).points
+        )
+        distances.append(np.linalg.norm(SurfaceMap.nearest(start, other).points - start, axis=1))
+    return np.minimum(np.mean(distances, axis=0), _THICKEST)
 
 
 def _potential(ribbon: Ribbon, progress: Progress) -> Floats:

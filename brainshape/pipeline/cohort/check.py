@@ -1,58 +1,68 @@
-"""Finding everything that is wrong with a cohort, without running a study."""
+"""Describing a cohort and finding everything that is wrong with it, without running a study."""
 
-from collections import defaultdict
-from contextlib import closing, suppress
+from collections import Counter, defaultdict
+from contextlib import closing
+from dataclasses import replace
 
 from brainshape.errors import InputError
-from brainshape.io.reading import AnyPath
-from brainshape.io.tables import column_key
+from brainshape.io.quantities import has_dates
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
-from brainshape.pipeline.cohort.file_check import CheckSettings, names_files, scan_problems
-from brainshape.pipeline.cohort.table import Cohort, read_cohort
+from brainshape.pipeline.cohort.description import CohortDescription, describe_table
+from brainshape.pipeline.cohort.file_check import CheckSettings, check_files
+from brainshape.pipeline.cohort.inputs import INPUTS, input_of, side_and_kind
+from brainshape.pipeline.cohort.reading import CohortSource, read_cohort
+from brainshape.pipeline.cohort.table import Cohort
 from brainshape.progress import Progress
 
-_OWN_FILES = ("labels", "subject", "thickness", "tractogram")  # A surface may be everyone's.
 
-
-def check_cohort(
-    cohort: AnyPath,
+def describe_cohort(
+    cohort: CohortSource,
     settings: CheckSettings | None = None,
     job: Job | None = None,
     notes: Notes | None = None,
-) -> list[str]:
-    """Every problem of every subject, as a sentence that starts with the id.
-
-    What is only suspicious goes to `notes`. A table that cannot be read at all is refused.
-    """
+    *,
+    read_files: bool = True,
+) -> CohortDescription:
+    """A cohort's scans, people, columns, structures and problems."""
     job, notes = job or Job(), notes or Notes()
     table = read_cohort(cohort, notes)
-    columns = _file_columns(table)
-    _warn_of_shared_files(table, columns, notes)
-    _warn_of_gaps(table, columns, notes)
-    with closing(job.executor()) as executor:
-        found = scan_problems(
-            table.rows, columns, settings or CheckSettings(), executor, Progress(job.progress)
-        )
-    return [*_table_problems(table), *(problem for own in found for problem in own)]
-
-
-def _file_columns(table: Cohort) -> list[str]:
-    columns = [column for column in table.columns if names_files(column)]
-
-    def holds_paths(column: str) -> bool:
-        """Beside other files, a column called subject or thickness may hold names or numbers."""
-        if column_key(column) not in ("subject", "thickness") or len(columns) == 1:
-            return True
-        paths = filter(None, (row.optional_file(column) for row in table))
-        return any(path.exists() or len(path.parts) > len(table.path.parts) for path in paths)
-
-    if not columns:
+    if kinds := [column for column in table.columns if side_and_kind(column)[1] in INPUTS]:
+        table = table.with_inputs(kinds)
+    description, problems = describe_table(table), _table_problems(table)
+    files = [name for name, column in description.columns.items() if column.kind == "files"]
+    _warn_of_shared_files(table, notes)
+    _warn_of_gaps(table, description, notes)
+    if not read_files:
+        return replace(description, problems=problems)
+    if not files:
         raise InputError(
             f"{table.path}: no column names files; the columns are {', '.join(table.columns)}. "
             "Add a column labels, surface or subject."
         )
-    return list(filter(holds_paths, columns))
+    with closing(job.executor()) as executor:
+        checks = check_files(
+            table if kinds else table.with_inputs(files),
+            settings or CheckSettings(),
+            executor,
+            Progress(job.progress),
+            list_structures=True,
+        )
+    return replace(
+        description,
+        structures=dict(Counter(name for check in checks for name in check.structures)),
+        problems=problems + [problem for check in checks for problem in check.problems],
+    )
+
+
+def check_cohort(
+    cohort: CohortSource,
+    settings: CheckSettings | None = None,
+    job: Job | None = None,
+    notes: Notes | None = None,
+) -> list[str]:
+    """Every problem of every subject, as a sentence that starts with the id."""
+    return describe_cohort(cohort, settings, job, notes).problems
 
 
 def _table_problems(table: Cohort) -> list[str]:
@@ -73,32 +83,24 @@ def _table_problems(table: Cohort) -> list[str]:
     return problems
 
 
-def _warn_of_shared_files(table: Cohort, columns: list[str], notes: Notes) -> None:
-    for column in columns:
+def _warn_of_shared_files(table: Cohort, notes: Notes) -> None:
+    for column in table.inputs:
         owners = defaultdict(list)
         for row in table:
             owners[row.optional_file(column)].append(row.id)
         for path, ids in owners.items():
-            if path and len(ids) > 1 and column_key(column) in _OWN_FILES:
+            if path and len(ids) > 1 and input_of(column).personal:
                 notes.warn(f"{path}: this is the {column} of both {' and '.join(ids)}.")
 
 
-def _warn_of_gaps(table: Cohort, files: list[str], notes: Notes) -> None:
+def _warn_of_gaps(table: Cohort, description: CohortDescription, notes: Notes) -> None:
     """Empty cells, and words in a column of numbers: both matter once a test uses the column."""
-    for column in table.columns:
-        texts = table.texts(column)
-        lacking = [row.id for row, text in zip(table, texts, strict=True) if not text]
-        if 0 < len(lacking) < len(table) and (column not in files or len(files) > 1):
-            notes.warn(f"{table.path}: there is no {column} for {', '.join(lacking)}.")
-        if column not in ("id", *files) and 2 * sum(map(_is_number, texts)) > len(table):
+    for name, column in description.columns.items():
+        if 0 < column.missing < len(table) and (name,) != table.inputs:
+            lacking = [row.id for row in table if not row.text(name)]
+            notes.warn(f"{table.path}: there is no {name} for {', '.join(lacking)}.")
+        if column.kind == "numbers" and not has_dates(table.texts(name)):
             try:
-                table.numbers(column)
+                table.numbers(name)
             except InputError as error:
                 notes.warn(str(error))
-
-
-def _is_number(text: str) -> bool:
-    with suppress(ValueError):
-        float(text.replace(",", "."))
-        return True
-    return False

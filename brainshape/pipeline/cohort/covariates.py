@@ -1,122 +1,111 @@
-"""The cohort of a test: a table or an earlier result, with the columns of a second table."""
+"""Joining a second table to a cohort by id: a folder's participants, or a table of covariates."""
 
-import re
-import unicodedata
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from brainshape.errors import InputError
+from brainshape.io import tables
 from brainshape.io.reading import AnyPath
-from brainshape.io.results import RECORD, SUBJECTS, read_record
-from brainshape.io.tables import Row as PlainRow
 from brainshape.io.tables import Table, column_key, read_table
 from brainshape.notes import Notes
-from brainshape.pipeline.cohort.table import Cohort, Row, read_cohort
+from brainshape.pipeline.cohort.ids import ID_HEADINGS, is_plain_match, match_ids
+from brainshape.pipeline.cohort.inputs import INPUTS
+from brainshape.pipeline.cohort.table import Cohort, Row
 from brainshape.stats.settings import GroupSettings
 from brainshape.stats.variables import listed
 
-_KEYS = ("id", "participant_id", "subject_id", "subject")
+_OTHER_KEYS = ("file", "subject")
 
 
-def read_mapped_cohort(path: AnyPath, measure: str, notes: Notes) -> Cohort:
-    """A table, a result folder, a folder of meshes, or one of overlays and a participants table."""
-    folder = Path(path)
-    if (folder / RECORD).is_file():
-        record = read_record(folder)
-        if SUBJECTS not in record["files"]:
-            raise InputError(
-                f"{folder}: this {record['kind']} result has no table of subjects. "
-                "Give the result of mapping a cohort."
-            )
-        return read_cohort(folder / SUBJECTS, notes)
-    tables = (folder / f"participants.{suffix}" for suffix in ("tsv", "csv", "xlsx"))
-    file = next(filter(Path.is_file, tables), None)
-    return (file and _overlays_beside(file, measure, notes)) or read_cohort(path, notes)
+def read_participants(file: AnyPath, notes: Notes) -> Table[tables.Row]:
+    """A table that describes scans or people."""
+    return read_table(file, notes, headings=(*ID_HEADINGS, "subject"))
 
 
-def _overlays_beside(file: Path, measure: str, notes: Notes) -> Cohort | None:
-    """The participants, each with the file whose name starts with their id and has the measure."""
-    names = sorted(own.name for own in file.parent.iterdir() if measure.lower() in own.name.lower())
-    if not names:
-        return None
-    table = read_table(file, notes, headings=_KEYS)
-    key, rows = _key_column(table), []
-    for row in table:
-        own = [name for name in names if re.match(re.escape(row[key]) + "[._]", name)]
-        if len(own) > 1:
-            raise InputError(
-                f"{file.parent}: both {own[0]} and {own[1]} could be the {measure} of {row[key]}. "
-                f"Give more of the name as the measure, or a table with a column {measure}."
-            )
-        others = {c: text for c, text in row.cells.items() if column_key(c) != column_key(key)}
-        cells = {"id": row[key], **others, measure: own[0] if own else ""}
-        rows.append(Row(file, row.line, cells, row[key], file.parent))
-    return (
-        Cohort(file, tuple(rows[0].cells), tuple(rows)) if any(r[measure] for r in rows) else None
-    )
+def key_column(table: Table[tables.Row]) -> str:
+    """The column that says whom each row describes; empty if there is none."""
+    return next(filter(table.has, (*ID_HEADINGS, *reversed(_OTHER_KEYS))), "")
 
 
 def with_covariates(cohort: Cohort, settings: GroupSettings, notes: Notes) -> Cohort:
-    """The cohort with the columns of `covariate_table`, which replace any of the same name.
-
-    Ids match whatever their letter case, a leading sub- and leading zeros, if that is unambiguous.
-    """
+    """The cohort with the columns of `covariate_table`, which replace any of the same name."""
     if not settings.covariate_table:
         return cohort
-    table = read_table(settings.covariate_table, notes, headings=_KEYS)
-    key, ids = _key_column(table), list(dict.fromkeys(row.id for row in cohort))
-    exact: dict[str, PlainRow] = {}
+    table = read_participants(settings.covariate_table, notes)
+    table.require(key_column(table) or "id")
+    key, rows = _matched_rows(cohort, table, notes)
+    if not rows:
+        raise InputError(
+            f"{table.path}: none of its ids ({listed(table.texts(key)[:3])}) is one of the "
+            f"cohort's ({listed(cohort.ids[:3])}). Spell them alike in both tables."
+        )
+    added = [column for column in table.columns if column_key(column) not in (key, "id")]
+    if shared := list(filter(cohort.has, added)):
+        notes.warn(f"{table.path}: its {listed(shared)} took the place of the cohort's.")
+    return _joined(cohort, rows, added)
+
+
+def with_participants(cohort: Cohort, file: Path, notes: Notes) -> Cohort:
+    """A folder's scans with those columns of its participants table that they lack."""
+    table = read_participants(file, notes)
+    if not key_column(table):
+        notes.warn(f"{table.path}: there is no column participant_id, so the table was not used.")
+        return cohort
+    key, rows = _matched_rows(cohort, table, notes)
+    added = [name for name in table.columns if column_key(name) != key and not cohort.has(name)]
+    return _joined(cohort, rows, added)
+
+
+def _matched_rows(
+    cohort: Cohort, table: Table[tables.Row], notes: Notes
+) -> tuple[str, dict[str, tables.Row]]:
+    """The table's key column, and the row that describes each id of the cohort."""
+    key = key_column(table)
+    keys = [key] if key in ID_HEADINGS else list(filter(table.has, _OTHER_KEYS))
+    options = {key: _matches(cohort, [row[key] for row in table if row[key]]) for key in keys}
+    key = max(keys, key=lambda key: len(options[key]))
+    matches, by_name = options[key], dict[str, list[tables.Row]]()
     for row in filter(lambda row: row[key], table):
-        if (first := exact.setdefault(unicodedata.normalize("NFC", row[key]), row)) is not row:
+        by_name.setdefault(row[key], []).append(row)
+    for name in matches.values():
+        if len(rows := by_name[name]) > 1:
             raise InputError(
-                f"{table.path}: lines {first.line} and {row.line} both describe {row[key]}. "
-                "Keep one row for each id."
+                f"{table.path}: lines {rows[0].line} and {rows[1].line} both describe {name}. "
+                "Keep one row for each id, or give a table with a row and a path for each scan."
             )
-    matched = {name: exact.pop(name) for name in ids if name in exact}
-    unmatched = [name for name in ids if name not in matched]
-    for name in unmatched:
-        alike = [other for other in exact if _loose(other) == _loose(name)]
-        if len(alike) == 1 == sum(_loose(other) == _loose(name) for other in unmatched):
-            matched[name] = exact.pop(alike[0])
-    if loosely := [name for name in unmatched if name in matched]:
+    files = _ids_by_file(cohort)
+    if loosely := [
+        s for s, name in matches.items() if not is_plain_match(s, files.get(name, name))
+    ]:
         notes.repair(
             f"{table.path}: {len(loosely)} ids are spelt differently from the cohort's, and were "
-            f"matched as {matched[loosely[0]][key]} was to {loosely[0]}."
+            f"matched as {matches[loosely[0]]} was to {loosely[0]}."
         )
-    if not matched:
-        raise InputError(
-            f"{table.path}: none of its ids ({listed(list(exact)[:3])}) is one of the cohort's "
-            f"({listed(ids[:3])}). Spell them alike in both tables."
-        )
-    if missing := [name for name in ids if name not in matched]:
+    if missing := [name for name in cohort.ids if name not in matches]:
         notes.warn(f"{table.path}: there is no row for {listed(missing)}.")
-    if exact:
-        notes.warn(f"{table.path}: the cohort has no scan for {listed(list(exact))}.")
-    own = {column_key(column): column for column in cohort.columns}
-    added = {
-        own.get(column_key(column), column): column
-        for column in table.columns
-        if column_key(column) not in (column_key(key), "id")
-    }
-    if shared := [column for column in added if column in cohort.columns]:
-        notes.warn(f"{table.path}: its {listed(shared)} took the place of the cohort's own.")
-    rows = []
-    for scan in cohort:
-        found = matched.get(scan.id)
-        cells = {
-            name: found[column] if found else scan.cells.get(name, "")
-            for name, column in added.items()
-        }
-        rows.append(replace(scan, cells={**scan.cells, **cells}))
-    columns = tuple(dict.fromkeys([*cohort.columns, *added]))
-    return replace(cohort, columns=columns, rows=tuple(rows))
+    used = set(matches.values())
+    if unused := [name for name in by_name if name not in used]:
+        notes.warn(f"{table.path}: the cohort has no scan for {listed(unused)}.")
+    return key, {scan: by_name[name][0] for scan, name in matches.items()}
 
 
-def _key_column(table: Table[PlainRow]) -> str:
-    key = next(filter(table.has, _KEYS), "id")
-    table.require(key)
-    return key
+def _matches(cohort: Cohort, names: Collection[str]) -> dict[str, str]:
+    """By id, or else by the name of a scan's file."""
+    files = _ids_by_file(cohort)
+    by_file = {files[name]: name for name in names if name in files}
+    return match_ids(cohort.ids, names) | by_file
 
 
-def _loose(name: str) -> str:
-    return name.casefold().removeprefix("sub-").lstrip("0")
+def _ids_by_file(cohort: Cohort) -> dict[str, str]:
+    columns = list(filter(cohort.has, (kind for kind in INPUTS if INPUTS[kind].suffixes)))
+    files = {row[column]: row.id for row in cohort for column in columns}
+    return files | {name: name for name in cohort.ids}
+
+
+def _joined(cohort: Cohort, rows: Mapping[str, tables.Row], columns: Sequence[str]) -> Cohort:
+    def cell(scan: Row, column: str) -> str:
+        if scan.id in rows:
+            return rows[scan.id][column]
+        return scan[column] if cohort.has(column) else ""
+
+    return cohort.with_columns({name: [cell(scan, name) for scan in cohort] for name in columns})

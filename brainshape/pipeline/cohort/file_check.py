@@ -1,28 +1,26 @@
 """Reading every file of a cohort ahead of the long work, to find what is wrong with it."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from brainshape.errors import InputError
 from brainshape.geometry.validation import validated
+from brainshape.geometry.volume import LabelVolume
 from brainshape.io.overlays import read_overlay
 from brainshape.io.point_sets import read_shape
 from brainshape.io.reading import existing_file
 from brainshape.io.surfaces import read_mesh
-from brainshape.io.tables import column_key
-from brainshape.io.volumes import read_labels, read_volume
+from brainshape.io.volumes import is_volume, read_volume
 from brainshape.jobs.executor import Executor, Failure
-from brainshape.pipeline.cohort.table import Row
+from brainshape.notes import Notes
+from brainshape.pipeline.cohort.inputs import input_of, side_and_kind
+from brainshape.pipeline.cohort.table import Cohort, Row
+from brainshape.pipeline.structures.labels import present_structures, read_segmentation
 from brainshape.progress import Progress
 from brainshape.settings import Settings, setting
 
-_MESHES = ("surface", "white", "pial", "sphere")
-_VOLUMES = ("image", "parcellation", "tissue")
-_MARKUPS = ("landmarks", "curves")
-_FOLDERS = ("subject", "probtrackx")
-_KINDS = ("labels", *_MESHES, *_VOLUMES, *_MARKUPS, *_FOLDERS, "thickness", "cortex", "tractogram")
 _VALIDATED_VERTICES = 50_000  # A whole hemisphere takes a second, which its study spends anyway.
 
 
@@ -40,71 +38,75 @@ class CheckSettings(Settings):
         return cls.from_record({"structures": record.get("structure", ""), **record})
 
 
-def names_files(column: str) -> bool:
-    """Whether some study reads files from a column of this name."""
-    return _side_and_kind(column)[1] in _KINDS
+@dataclass(frozen=True)
+class ScanCheck:
+    """What was seen in one row's files."""
+
+    problems: list[str]  # a sentence on each file that a study would refuse
+    structures: list[str]  # that its labels hold, if these were asked for
 
 
-def scan_problems(
-    rows: Sequence[Row],
-    columns: Collection[str],
+def check_files(
+    cohort: Cohort,
     settings: CheckSettings,
     executor: Executor,
     progress: Progress,
-) -> list[list[str]]:
-    """For each row, a sentence on each file that a study would refuse."""
-    tasks = [partial(_problems, row, columns, settings) for row in rows]
-    found: dict[int, list[str]] = {}
+    *,
+    list_structures: bool = False,
+) -> list[ScanCheck]:
+    """Read the `inputs` of each row, on the workers."""
+    tasks = [partial(_check_row, row, cohort.inputs, settings, list_structures) for row in cohort]
+    checks: dict[int, ScanCheck] = {}
 
     def report() -> None:
-        progress(len(found) / len(rows), f"Checking: {len(found)} of {len(rows)}")
+        progress(len(checks) / len(cohort), f"Checking: {len(checks)} of {len(cohort)}")
 
     for index, outcome in executor.run(tasks, report):
-        found[index] = [outcome.message] if isinstance(outcome, Failure) else outcome
-    return [[f"{row.id}: {text}" for text in found[index]] for index, row in enumerate(rows)]
+        name = cohort.rows[index].id
+        if isinstance(outcome, Failure):
+            outcome.log(f"Checking {name}")
+            outcome = ScanCheck([outcome.message], [])
+        checks[index] = replace(outcome, problems=[f"{name}: {text}" for text in outcome.problems])
+    return [checks[index] for index in range(len(cohort))]
 
 
-def _side_and_kind(column: str) -> tuple[str, str]:
-    key = column_key(column)
-    return (key[:3], key[3:]) if key.startswith(("lh_", "rh_")) else ("", key)
-
-
-def _problems(row: Row, columns: Collection[str], settings: CheckSettings) -> list[str]:
-    files = {_side_and_kind(column): row.optional_file(column) for column in columns}
-    if not any(files.values()):
-        return [f"{row.path}: line {row.line} names no file. Give a path, or remove the row."]
-    problems: list[str] = []
+def _check_row(
+    row: Row, columns: Collection[str], settings: CheckSettings, list_structures: bool
+) -> ScanCheck:
+    files = {column: path for column in columns if (path := row.optional_file(column))}
+    check = ScanCheck([], [])
+    if not files:
+        check.problems.append(
+            f"{row.path}: line {row.line} names no file. Give a path, or remove the row."
+        )
     vertices: dict[str, int] = {}  # by side
-    for side, kind in sorted(files, key=lambda column: column[1] not in _MESHES):
-        if not (path := files[side, kind]):
-            continue
+    for column in sorted(files, key=lambda column: input_of(column).content != "mesh"):
+        path, (side, kind), content = files[column], side_and_kind(column), input_of(column).content
         try:
-            if kind == "labels":
-                problems += _lacking(path, settings)
-            elif kind in _MESHES:
+            if content == "labels" or (kind == "surface" and is_volume(path)):
+                labels = read_segmentation(path, settings.label_table, Notes())
+                check.problems.extend(_absent_structures(labels, settings))
+                check.structures.extend(present_structures(labels) if list_structures else ())
+            elif path.is_dir() and (content in ("folder", "other") or kind in ("surface", "patch")):
+                continue  # What a study needs from a subject's folder depends on its settings.
+            elif content == "mesh":
                 vertices.setdefault(side, _vertex_count(path))
-            elif kind == "thickness" and side in vertices:
+            elif content == "overlay" and side in vertices:
                 read_overlay(path, vertices[side])
-            elif kind in _VOLUMES:
+            elif content == "volume":
                 read_volume(path)
-            elif kind in _MARKUPS:
+            elif content == "markups":
                 read_shape(path)
-            elif not path.is_dir():
+            else:
                 existing_file(path)  # A tractogram can take minutes to read.
         except InputError as error:
-            problems.append(str(error))
-    return problems
+            check.problems.append(str(error))
+    return check
 
 
-def _lacking(path: Path, settings: CheckSettings) -> list[str]:
-    try:
-        labels = read_labels(path, settings.label_table or None)
-    except InputError:
-        if settings.structures or not (path.is_file() and read_volume(path).holds_probabilities):
-            raise
-        return []  # one unnamed structure, as the shape-complex atlas takes it
+def _absent_structures(labels: LabelVolume, settings: CheckSettings) -> list[str]:
     if not labels.values.any():
-        return [f"{path}: the volume is empty. Check the segmentation."]
+        return [f"{labels.name}: the volume is empty. Check the segmentation."]
     return [str(labels.refusal(name)) for name in settings.structures if not labels.has(name)]
 
 

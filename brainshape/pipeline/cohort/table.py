@@ -1,18 +1,20 @@
-"""The subjects of a study: a table with a row for each scan, or a folder that stands in for one."""
+"""A cohort: a row for each scan, and which of its columns name input files."""
 
+import os
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
 from brainshape.errors import InputError
 from brainshape.io import tables
-from brainshape.io.reading import AnyPath, refusing_damage
-from brainshape.io.tables import Table, column_key, read_table
+from brainshape.io.tables import Table, column_key
 from brainshape.notes import Notes
-from brainshape.pipeline.cohort.folders import scans_in
+from brainshape.pipeline.cohort.ids import ID_HEADINGS
+from brainshape.pipeline.cohort.inputs import input_of
 
-_ID_HEADINGS = ("id", "participant_id", "subject_id")
+_LIKE_A_PATH = re.compile(r"[/\\]|\.[a-z][a-z\d]*$")
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Row(tables.Row):
 
     id: str
     folder: Path  # that relative paths start from
+    inputs: frozenset[str] | None = None  # the keys of `Cohort.inputs`, once those are chosen
 
     def file(self, column: str) -> Path:
         """The file or folder that a cell names. Its reader refuses it if it is not there."""
@@ -33,14 +36,63 @@ class Row(tables.Row):
         return _resolved(text, self.folder)
 
     def optional_file(self, column: str) -> Path | None:
-        """As `file`, but None if the cell is empty or there is no such column."""
-        has_column = column_key(column) in map(column_key, self.cells)
-        return self.file(column) if has_column and self.text(column) else None
+        """As `file`, but None if the cell is empty, or the column is absent or not an input."""
+        keys = map(column_key, self.cells) if self.inputs is None else self.inputs
+        return self.file(column) if column_key(column) in keys and self.text(column) else None
 
 
 @dataclass(frozen=True)
 class Cohort(Table[Row]):
     """At least one scan, each with an id. The column of ids is always called `id`."""
+
+    inputs: tuple[str, ...] = ()  # the columns whose files a study reads; see `with_inputs`
+    in_memory: bool = False  # If so, `path` is only a name for messages.
+
+    @property
+    def ids(self) -> list[str]:
+        """Each id once, in order."""
+        return list(dict.fromkeys(row.id for row in self.rows))
+
+    def first_rows(self, ids: Collection[str]) -> "Cohort":
+        """The cohort with only the first row of each of these ids."""
+        first = {row.id: row for row in reversed(self.rows)}
+        return replace(self, rows=tuple(r for r in self if first[r.id] is r and r.id in ids))
+
+    def with_columns(self, added: Mapping[str, Sequence[str]]) -> "Cohort":
+        """With these cells, one for each row. They replace any column of the same name."""
+        spelling = {column_key(column): column for column in self.columns}
+        added = {spelling.get(column_key(name), name): cells for name, cells in added.items()}
+        rows = []
+        for index, row in enumerate(self.rows):
+            cells = {**row.cells, **{name: cells[index] for name, cells in added.items()}}
+            rows.append(replace(row, cells=cells, id=cells["id"]))
+        columns = tuple(dict.fromkeys([*self.columns, *added]))
+        return replace(self, columns=columns, rows=tuple(rows))
+
+    def names_files(self, column: str) -> bool:
+        """Whether the cohort has this column, and its cells are paths.
+
+        An ambiguous one counts if some file in it exists, or if every cell is written as a path.
+        """
+        if not self.has(column) or not input_of(column).ambiguous:
+            return self.has(column)
+        exists = os.path.exists if input_of(column).content == "folder" else os.path.isfile
+        rows = {row[column]: row for row in self.rows if row.text(column)}
+        return bool(rows) and (
+            all(map(_LIKE_A_PATH.search, rows))
+            or any(exists(row.file(column)) for row in rows.values())
+        )
+
+    def with_inputs(self, needed: Sequence[str], optional: Sequence[str] = ()) -> "Cohort":
+        """The cohort as a study reads it: from any of the `needed` columns, and the `optional`.
+
+        Columns that hold names or numbers are passed over. Refuses a cohort with none `needed`.
+        """
+        main = list(filter(self.names_files, needed)) or list(filter(self.has, needed))[:1]
+        self.require(*main or needed[:1])
+        inputs = tuple(dict.fromkeys([*main, *filter(self.names_files, optional)]))
+        keys = frozenset(map(column_key, inputs))
+        return replace(self, inputs=inputs, rows=tuple(replace(r, inputs=keys) for r in self))
 
     def require_unique_ids(self) -> None:
         """Refuse the cohort if two rows have the same id."""
@@ -53,22 +105,25 @@ class Cohort(Table[Row]):
                 )
 
 
-def read_cohort(path: AnyPath, notes: Notes | None = None) -> Cohort:
-    """A cohort table, a folder of label volumes or surfaces, or a FreeSurfer subjects directory."""
-    source, notes = Path(path), notes or Notes()
-    if source.is_dir():
-        return _from_folder(source, notes)
-    return _from_table(read_table(source, notes, headings=_ID_HEADINGS), notes)
+def _resolved(text: str, folder: Path) -> Path:
+    """Allow for paths typed on another system: quotes, backslashes and composed accents."""
+    portable = text.strip('"').replace("\\", "/")
+    if portable.startswith("~/"):
+        portable = str(Path(portable).expanduser())
+    spellings = (text, portable, *(unicodedata.normalize(f, portable) for f in ("NFC", "NFD")))
+    for spelling in spellings:
+        try:
+            if (folder / spelling).exists():
+                return folder / spelling
+        except OSError:  # The name is too long, or the folder closed to us.
+            continue
+    return Path(portable) if PureWindowsPath(portable).drive else folder / portable
 
 
-def _id_column(table: Table[tables.Row]) -> str | None:
-    by_key = {column_key(column): column for column in table.columns}
-    return next((by_key[key] for key in _ID_HEADINGS if key in by_key), None)
-
-
-def _from_table(table: Table[tables.Row], notes: Notes) -> Cohort:
-    id_column = _id_column(table) or "id"
-    table.require(id_column)
+def table_cohort(table: Table[tables.Row], notes: Notes, key: str = "") -> Cohort:
+    """A table as a cohort, whose ids are under `key` or else under one of `ID_HEADINGS`."""
+    table.require(key := key or next(filter(table.has, ID_HEADINGS), "id"))
+    id_column = next(column for column in table.columns if column_key(column) == key)
     scans = list(table.rows)
     while len(scans) > 1 and _is_summary(scans[-1], id_column):
         notes.repair(f"{table.path}: line {scans.pop().line} is a summary, and was left out.")
@@ -92,67 +147,3 @@ def _is_summary(row: tables.Row, id_column: str) -> bool:
     others = "".join(cell for column, cell in row.cells.items() if column != id_column)
     is_named = re.fullmatch(r"(?i)(totals?|sum|mean|average|median|sd):?", row[id_column])
     return bool(is_named) and not any(map(str.isalpha, others))
-
-
-def _from_folder(folder: Path, notes: Notes) -> Cohort:
-    with refusing_damage(folder, "a folder of scans"):
-        scans = scans_in(folder, notes)
-    participants = (folder / f"participants.{suffix}" for suffix in ("tsv", "csv", "xlsx"))
-    if file := next((file for file in participants if file.is_file()), None):
-        scans = _joined(scans, read_table(file, notes, headings=_ID_HEADINGS), notes)
-    columns = tuple(dict.fromkeys(column for scan in scans for column in scan))
-    rows = (
-        Row(folder, number, {c: scan.get(c, "") for c in columns}, scan["id"], folder)
-        for number, scan in enumerate(scans, 1)
-    )
-    return Cohort(folder, columns, tuple(rows))
-
-
-def _joined(
-    scans: list[dict[str, str]], table: Table[tables.Row], notes: Notes
-) -> list[dict[str, str]]:
-    """Give each scan the row that has its id, or the start of it: sub-01 for sub-01_dseg."""
-    key = _id_column(table) or next(filter(table.has, ("file", "subject")), None)
-    if key is None:
-        notes.warn(f"{table.path}: there is no column participant_id, so the table was not used.")
-        return scans
-    by_id: dict[str, list[tables.Row]] = {}
-    for row in table.rows:
-        by_id.setdefault(row[key], []).append(row)
-    joined, unlisted, used = [], [], set()
-    for scan in scans:
-        starts = [scan["id"][: end.start()] for end in re.finditer(r"[_.]|$", scan["id"])][::-1]
-        names = [*scan.values(), *starts, *(start.removeprefix("sub-") for start in starts)]
-        name = next((name for name in names if name and name in by_id), None)
-        if name is None:
-            unlisted.append(scan["id"])
-            joined.append(scan)
-            continue
-        if len(rows := by_id[name]) > 1:
-            raise InputError(
-                f"{table.path}: lines {rows[0].line} and {rows[1].line} both describe {name}. "
-                "Keep one, or give a table with a row and a path for each scan."
-            )
-        used.add(name)
-        own = {*scan, column_key(key)}
-        joined.append(scan | {c: v for c, v in rows[0].cells.items() if column_key(c) not in own})
-    if unlisted:
-        notes.warn(f"{table.path}: there is no row for {', '.join(unlisted)}.")
-    if unused := [name for name in by_id if name not in used]:
-        notes.warn(f"{table.path}: the folder has no scan for {', '.join(unused)}.")
-    return joined
-
-
-def _resolved(text: str, folder: Path) -> Path:
-    """Allow for paths typed on another system: quotes, backslashes and composed accents."""
-    portable = text.strip('"').replace("\\", "/")
-    if portable.startswith("~/"):
-        portable = str(Path(portable).expanduser())
-    spellings = (text, portable, *(unicodedata.normalize(f, portable) for f in ("NFC", "NFD")))
-    for spelling in spellings:
-        try:
-            if (folder / spelling).exists():
-                return folder / spelling
-        except OSError:  # The name is too long, or the folder closed to us.
-            continue
-    return Path(portable) if PureWindowsPath(portable).drive else folder / portable

@@ -1,4 +1,7 @@
-"""Find the structure that a user names, its parts and its neighbours, in a label volume."""
+"""Reading a segmentation, and finding in it the structures that a user names."""
+
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -7,12 +10,75 @@ from brainshape.geometry.anatomy import SIDES, STRIATUM, canonical_name
 from brainshape.geometry.occupancy import cropped
 from brainshape.geometry.parts import Parts, Striatum
 from brainshape.geometry.volume import LabelVolume, Volume
+from brainshape.io.volumes import read_labels, read_volume
 from brainshape.notes import Notes
+
+
+def read_segmentation(path: Path, table: str, notes: Notes, threshold: float = 0) -> LabelVolume:
+    """A label volume or a FreeSurfer subject's; or a probability map, as the one label 1.
+
+    With a `threshold` any volume is a probability map. Otherwise one is cut at half of its peak.
+    """
+    if threshold:
+        volume = read_volume(path, notes)
+    else:
+        try:
+            return read_labels(path, table or None, notes)
+        except InputError:
+            if not (path.is_file() and (volume := read_volume(path, notes)).holds_probabilities):
+                raise
+    if volume.values.ndim > 3:
+        raise InputError(f"{path}: the map has several frames. Save it as a 2D or 3D image.")
+    level = threshold or float(np.nanmax(volume.values)) / 2
+    if not (inside := volume.values > level).any():
+        raise InputError(f"{path}: no value is above {level:g}. Lower the threshold.")
+    if not threshold:
+        notes.repair(f"{path}: read as a probability map, cut at {level:.3g} (half of its peak).")
+    why = (
+        "a probability map is one structure, called 1. Name that, or if these are interpolated "
+        "labels, give the original ones."
+    )
+    return LabelVolume(inside.astype(np.uint8), volume.affine, {}, str(path), why)
+
+
+def present_structures(labels: LabelVolume) -> list[str]:
+    """The names of the structures that have any voxel; label values where they have no name."""
+    values = set(np.unique(labels.values[labels.values != 0]).tolist())
+    names = [name for name, parts in labels.structures.items() if values.intersection(parts)]
+    unnamed = values.difference(*labels.structures.values())
+    return [*names, *map(str, sorted(unnamed))]
+
+
+def numbered(labels: LabelVolume, names: Sequence[str], notes: Notes) -> Volume:
+    """The box round these structures, which count from 1. A shared voxel is the first's."""
+    values = [labels.labels_of(name) for name in names]
+    for name, parts in zip(names, values, strict=True):
+        if 0 in parts:
+            raise InputError(f"{labels.name}: 0 is the background. Name other structures.")
+        if not parts:
+            raise labels.refusal(name)
+    inside = np.zeros_like(labels.values, dtype=bool)
+    for value in set().union(*values):
+        inside |= labels.values == value
+    if not inside.any():
+        raise labels.refusal(names[0])
+    box = cropped(Volume(labels.values * inside, labels.affine))
+    numbers = np.zeros(box.values.shape, np.min_scalar_type(len(names)))
+    for number, (name, parts) in enumerate(zip(names, values, strict=True), 1):
+        if not (mask := np.isin(box.values, parts)).any():
+            raise labels.refusal(name)
+        if (taken := mask & (numbers > 0)).any():
+            other, mask = names[numbers[taken][0] - 1], mask & ~taken
+            if not mask.any():
+                raise InputError(f"{labels.name}: {name} is part of {other}. Name one of them.")
+            notes.repair(f"{labels.name}: where {name} overlaps {other}, it counts as the latter.")
+        numbers[mask] = number
+    return Volume(numbers, box.affine)
 
 
 def find_parts(labels: LabelVolume, structure: str, notes: Notes) -> tuple[Volume, Parts]:
     """The cropped mask of a structure, or of several joined by "+", and its parts."""
-    names = [_own_name(labels, name.strip()) for name in structure.split("+")]
+    names = [_volume_name(labels, name.strip()) for name in structure.split("+")]
     side = _side(names[0])
     nuclei = [side + nucleus for nucleus in STRIATUM]
     if names == [f"{side}striatum"] and any(name in labels.structures for name in nuclei):
@@ -22,10 +88,7 @@ def find_parts(labels: LabelVolume, structure: str, notes: Notes) -> tuple[Volum
                 f"{labels.name}: no voxel is labelled {nuclei[2]}, so the striatum is made of the "
                 "caudate and putamen alone."
             )
-    numbers = np.zeros_like(labels.values, np.min_scalar_type(len(names)))
-    for number, name in reversed(list(enumerate(names, 1))):
-        np.copyto(numbers, number, where=labels.mask(name))
-    box = cropped(Volume(numbers, labels.affine))
+    box = numbered(labels, names, notes)
     mask = box.values > 0
     kind = Striatum if names in (nuclei, nuclei[:2]) else Parts
     points, volume = box.to_ras(np.argwhere(mask)), mask.sum() * box.voxel_volume
@@ -46,7 +109,7 @@ def _side(name: str) -> str:
     return next((f"{side}-" for side in SIDES if name.startswith(f"{side}-")), "")
 
 
-def _own_name(labels: LabelVolume, given: str) -> str:
+def _volume_name(labels: LabelVolume, given: str) -> str:
     """The volume's name for a structure given by number, in another spelling or with no side."""
     name = canonical_name(given)
     if name in labels.structures and not name.isdecimal():

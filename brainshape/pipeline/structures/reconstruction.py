@@ -12,12 +12,15 @@ from brainshape.geometry.context import neighbour_context
 from brainshape.geometry.contour import contour
 from brainshape.geometry.curvature import mean_curvature
 from brainshape.geometry.fairing import faired, untangled
+from brainshape.geometry.images import Image
 from brainshape.geometry.occupancy import cropped
 from brainshape.geometry.parts import Parts
 from brainshape.geometry.remesh import remesh
 from brainshape.geometry.solid import Solid, solid_from_mask
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import LabelVolume, Volume
+from brainshape.io.reading import AnyPath
+from brainshape.io.volumes import read_labels
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort.file_check import CheckSettings
 from brainshape.pipeline.structures.labels import find_parts, neighbour_name
@@ -50,7 +53,7 @@ class SurfaceSettings(Settings):
 
 
 def reconstruct_surface(
-    labels: LabelVolume,
+    labels: LabelVolume | Image | AnyPath,
     settings: SurfaceSettings | None = None,
     notes: Notes | None = None,
     progress: Progress = SILENT,
@@ -61,6 +64,8 @@ def reconstruct_surface(
     +), `mean_curvature` in 1/mm, and `anc_<neighbour>` from 0 to 1 for each neighbour present.
     """
     settings, notes = settings or SurfaceSettings(), notes or Notes()
+    if not isinstance(labels, LabelVolume):
+        labels = read_labels(labels, settings.label_table or None, notes)
     subject = f"{labels.name}: {settings.structure}"
     progress(0, f"Reconstructing {settings.structure}")
     mask, parts = find_parts(labels, settings.structure, notes)

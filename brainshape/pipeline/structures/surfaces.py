@@ -1,23 +1,47 @@
 """Getting a structure's surface from a file that holds either labels or a mesh."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from brainshape.geometry.surface import Surface
 from brainshape.io.reading import AnyPath
 from brainshape.io.staging import single_output
 from brainshape.io.surfaces import read_surface, write_surface
-from brainshape.io.volumes import VOLUME_SUFFIXES, read_labels
+from brainshape.io.volumes import is_volume
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.structures.labels import read_segmentation
 from brainshape.pipeline.structures.reconstruction import SurfaceSettings, reconstruct_surface
 from brainshape.progress import SILENT, Progress
+
+_SHAPES = ("labels", "surface")
+
+
+def with_shape_inputs(cohort: Cohort, notes: Notes, optional: Sequence[str] = ()) -> Cohort:
+    """The cohort as a study of one structure reads it. Its first input is `labels` or `surface`.
+
+    Labels come first, as only there can the structure be chosen by name.
+    """
+    filled = [name for name in _SHAPES if cohort.has(name) and any(cohort.texts(name))]
+    if len(filled) > 1:
+        notes.warn(
+            f"{cohort.path}: there are both labels and surface, and the labels were used. "
+            "To use the surfaces, remove or rename the column labels."
+        )
+    return cohort.with_inputs(filled[:1] or _SHAPES, optional)
+
+
+def is_segmentation(path: Path) -> bool:
+    """Whether a path names a volume or a FreeSurfer subject, and so no mesh."""
+    return path.is_dir() or is_volume(path)
 
 
 def load_shape(
     path: Path, settings: SurfaceSettings, notes: Notes, progress: Progress = SILENT
 ) -> Surface:
     """A mesh as it is, or the surface of a label volume's or FreeSurfer subject's structure."""
-    if path.is_dir() or path.name.lower().endswith(VOLUME_SUFFIXES):
+    if is_segmentation(path):
         return _reconstructed(path, settings, notes, progress)
     return read_surface(path, notes)
 
@@ -33,5 +57,5 @@ def write_structure(
 def _reconstructed(
     path: AnyPath, settings: SurfaceSettings, notes: Notes, progress: Progress
 ) -> Surface:
-    labels = read_labels(path, settings.label_table or None, notes)
+    labels = read_segmentation(Path(path), settings.label_table, notes)
     return reconstruct_surface(labels, settings, notes, progress)

@@ -7,11 +7,11 @@ from brainshape.errors import InputError
 from brainshape.geometry.point_sets import Shape
 from brainshape.geometry.surface import Surface
 from brainshape.io.point_sets import read_shape
-from brainshape.io.results import RankedResult, read_arrays
+from brainshape.io.results import RankedResult, StoredSettings, read_arrays
 from brainshape.io.surfaces import read_mesh
 from brainshape.pipeline.findings import read_findings
 from brainshape.stats.findings import Findings
-from brainshape.studies.combined.settings import MAPPINGS
+from brainshape.studies.combined.settings import MAPPINGS, CombinedSettings
 
 TEMPLATE, CURVES, ARRAYS = "template.vtp", "template_curves.vtp", "fusion.npz"
 FUSED, STATISTICS = "fused/{}.func.gii", "statistics/{}/"
@@ -23,6 +23,7 @@ class CombinedResult(RankedResult):
     """A cohort's measure on one template, by each mapping and fused."""
 
     kind = "function-combined"
+    settings = StoredSettings(CombinedSettings)
 
     @property
     def reference(self) -> str:

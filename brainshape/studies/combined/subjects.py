@@ -20,6 +20,8 @@ from brainshape.lddmm.objects import FLOW_WIDTH, checked_terms, radius
 from brainshape.lddmm.settings import MatchSettings
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Row
+from brainshape.pipeline.measures import measure_named
+from brainshape.pipeline.medial_wall import cortex_label, read_cortex, without_wall
 from brainshape.pipeline.regions import Region, check_on_surface, read_region
 from brainshape.signals.patches import coarsened
 from brainshape.signals.tracing import Tracer
@@ -106,10 +108,11 @@ def carry(
 def _measured_region(row: Row, settings: CombinedSettings, notes: Notes) -> tuple[Region, Floats]:
     source, measure = row.file("surface"), settings.measure
     overlay, labels = row.optional_file(measure), row.optional_file("region")
+    wall = row.optional_file("cortex")
     if source.is_dir():
         hemisphere = Hemisphere(source, settings.hemi, notes)
         source = hemisphere.file(hemisphere.first(*ANATOMICAL))
-        overlay = overlay or hemisphere.file(measure)
+        overlay, wall = overlay or hemisphere.file(measure), wall or cortex_label(hemisphere)
         labels = labels or (hemisphere.file("aparc") if settings.parcels else None)
     region = read_region(source, notes).chosen(labels or "", settings.parcels, notes)
     region, whole = region.in_one_piece(notes), region.whole
@@ -119,9 +122,10 @@ def _measured_region(row: Row, settings: CombinedSettings, notes: Notes) -> tupl
             f"Add a column {measure}, or name another measure."
         )
     given = read_overlay(overlay, len(whole.points), notes) if overlay else whole.arrays[measure]
-    values = given[region.vertices].astype(float)
-    if measure.lower() == "thickness":
-        values[values == 0] = np.nan  # FreeSurfer's mark of the medial wall
+    if given.ndim == 1:
+        cortex = read_cortex(wall, len(given), notes)
+        given = without_wall(given.astype(float), measure_named(measure), cortex)
+    values = given[region.vertices]
     if values.ndim > 1 or not np.isfinite(values).any():
         raise InputError(
             f"{overlay or source}: it does not give one {measure} at each vertex of the region. "

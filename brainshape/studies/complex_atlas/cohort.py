@@ -34,7 +34,7 @@ class Complexes:
 
     def __init__(self, run: Run, table: Cohort, least: int) -> None:
         self.run, self.table, self._least = run, table, least
-        self.stems = safe_file_names(row.id for row in table)
+        self.stems = safe_file_names(table.ids)
         self._subjects = {
             name: Subject(run.scratch / "subjects" / stem) for name, stem in self.stems.items()
         }

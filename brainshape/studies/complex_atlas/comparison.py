@@ -9,8 +9,7 @@ from brainshape.io.reading import AnyPath
 from brainshape.io.results import RECORD
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
-from brainshape.pipeline.cohort import read_cohort
-from brainshape.pipeline.cohort.covariates import with_covariates
+from brainshape.pipeline.cohort import CohortSource, load_cohort
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.studies.complex_atlas import outputs
@@ -30,7 +29,7 @@ from brainshape.studies.complex_atlas.subjects import IMAGE, LABELS
 
 def compare_with_complex_atlas(
     atlas: AnyPath,
-    cohort: AnyPath,
+    cohort: CohortSource,
     output: AnyPath,
     settings: ComplexComparisonSettings | None = None,
     job: Job | None = None,
@@ -42,9 +41,7 @@ def compare_with_complex_atlas(
     settings, notes = settings or ComplexComparisonSettings(), Notes()
     folder = Path(atlas)
     saved = ComplexAtlasResult(folder.parent if folder.name == RECORD else folder)
-    table, model = with_covariates(read_cohort(cohort, notes), settings, notes), saved.model
-    table.require(LABELS)
-    table.require_unique_ids()
+    table, model = load_cohort(cohort, settings, notes).with_inputs([LABELS], [IMAGE]), saved.model
     with_images = saved.has(MEAN_IMAGE) and table.has(IMAGE)
     if saved.has(MEAN_IMAGE) and not with_images:
         notes.warn(
@@ -57,7 +54,6 @@ def compare_with_complex_atlas(
         settings,
         job,
         cohort=table,
-        columns=(LABELS, IMAGE),
         inputs=(
             saved.file(RECORD),
             saved.file(MODEL),
@@ -69,23 +65,27 @@ def compare_with_complex_atlas(
     ) as run:
         subjects, part = Complexes(run, table, least=1), run.progress.part
         design_of(subjects, settings)
+
+        # The atlas's structures are read, and aligned to its template as its own subjects were.
         axes = free_axes(model.grid.shape)
         subjects.read(saved.structures, settings, with_images, part(0, 0.3), axes)
         transforms = _align(subjects, saved, with_images, settings.seed, part(0.3, 0.5))
         grids = [Grid.of(shape.field) for shape in (model.whole, *model.alone)]
         subjects.place(transforms, grids, part(0.5, 0.7))
+
+        # Subjects are measured against the atlas, and their groups compared.
         details, sections, summary = outputs.write_measures(
             subjects, model, settings, part(0.7, 1), (saved.indices, saved.structure_indices)
         )
         run.write_report("Comparison with a shape-complex atlas", f"Measured {summary}", sections)
-        folder = run.finish(**details, atlas_settings=saved.record["settings"], convergence={})
+        folder = run.finish(**details, atlas_settings=saved.settings.record(), convergence={})
     return ComplexComparisonResult(folder)
 
 
 def _align(
     cohort: Complexes, saved: ComplexAtlasResult, with_images: bool, seed: int, progress: Progress
 ) -> Transforms:
-    kind = saved.record["settings"]["align"]
+    kind = saved.settings.align
     if kind == "none":
         points = saved.labels.to_ras(np.argwhere(saved.labels.values))
         cohort.fail_distant(points.mean(axis=0), np.sqrt(points.var(axis=0).sum()))

@@ -13,9 +13,9 @@ from brainshape.errors import InputError
 from brainshape.geometry.occupancy import cropped
 from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.io.numbering import expand_structures
-from brainshape.io.volumes import read_labels, read_volume
+from brainshape.io.volumes import read_volume
 from brainshape.notes import Notes
-from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
+from brainshape.pipeline.structures.labels import numbered
 
 USUAL_STRUCTURES = ("hippocampus", "entorhinal", "amygdala", "thalamus")
 
@@ -26,27 +26,6 @@ _STRAY_VOXELS = 3  # how far a speck may lie outside the box of the rest
 _IMAGE_MARGIN = 0.3  # of the complex's longest side
 
 
-def read_shapes(path: Path, settings: ComplexComparisonSettings, notes: Notes) -> LabelVolume:
-    """A label volume, or a probability map as the label 1."""
-    if settings.threshold:
-        volume = read_volume(path, notes)
-    else:
-        try:
-            return read_labels(path, settings.label_table or None, notes)
-        except InputError:
-            if not (path.is_file() and (volume := read_volume(path, notes)).holds_probabilities):
-                raise
-    if volume.values.ndim > 3:
-        raise InputError(f"{path}: the map has several frames. Save it as a 2D or 3D image.")
-    level = settings.threshold or float(np.nanmax(volume.values)) / 2
-    if not (inside := volume.values > level).any():
-        raise InputError(f"{path}: no value is above {level:g}. Lower the threshold.")
-    if not settings.threshold:
-        notes.repair(f"{path}: read as a probability map, cut at {level:.3g} (half of its peak).")
-    why = "a probability map is one structure, called 1. Name no structures."
-    return LabelVolume(inside.astype(np.uint8), volume.affine, {}, str(path), why)
-
-
 def complex_in(
     labels: LabelVolume, wanted: Sequence[str], notes: Notes
 ) -> tuple[Volume, dict[str, float]]:
@@ -54,19 +33,10 @@ def complex_in(
     names = expand_structures(wanted or _unasked(labels), labels)
     if len(names) > _MOST_STRUCTURES:
         raise InputError(f"{len(names)} structures were named. Name {_MOST_STRUCTURES} at most.")
-    values = [labels.labels_of(name) for name in names]
-    if any(0 in own for own in values):
-        raise InputError(f"{labels.name}: 0 is the background. Name other structures.")
-    inside = labels.mask("+".join(str(value) for own in values for value in own))
-    box = cropped(Volume(labels.values * inside, labels.affine))
+    box = numbered(labels, names, notes)
     numbers, volumes = np.zeros(box.values.shape, np.uint8), {}
-    for number, (name, own) in enumerate(zip(names, values, strict=True), 1):
-        mask = np.isin(box.values, own)
-        if (taken := mask & (numbers > 0)).any():
-            other, mask = names[numbers[taken][0] - 1], mask & ~taken
-            if not mask.any():
-                raise InputError(f"{labels.name}: {name} is part of {other}. Name one of them.")
-            notes.repair(f"{labels.name}: where {name} overlaps {other}, it counts as the latter.")
+    for number, name in enumerate(names, 1):
+        mask = box.values == number
         volumes[name] = float(np.count_nonzero(mask) * box.voxel_volume)
         kept = _without_strays(mask)
         if strays := np.count_nonzero(mask & ~kept):

@@ -4,11 +4,15 @@ import numpy as np
 
 from brainshape.arrays import Floats
 from brainshape.geometry.surface import Surface
-from brainshape.pipeline.glm import rows_for, warn_if_too_few
+from brainshape.pipeline.glm import glm_findings
+from brainshape.pipeline.measures import MEASURES
 from brainshape.progress import Progress
+from brainshape.stats.corrections import holm
 from brainshape.stats.design import Design, build_design
+from brainshape.stats.findings import Findings
 from brainshape.stats.glm import GLM, corrected
 from brainshape.stats.permutations import Permutations
+from brainshape.stats.settings import ModelSettings
 from brainshape.stats.vectors import vector_test
 from brainshape.studies.complex_atlas.cohort import Complexes
 from brainshape.studies.complex_atlas.measures import Measures
@@ -22,7 +26,7 @@ def design_of(cohort: Complexes, settings: ComplexComparisonSettings) -> Design 
     """The design for those who have not failed, if a test was asked for. A bad one is refused."""
     if not settings.asks_for_test:
         return None
-    return build_design(rows_for(cohort.table, cohort.subjects), settings, cohort.run.notes)
+    return build_design(cohort.table.first_rows(cohort.subjects), settings, cohort.run.notes)
 
 
 def compare_groups(
@@ -32,14 +36,13 @@ def compare_groups(
     design: Design,
     settings: ComplexComparisonSettings,
     progress: Progress,
-) -> tuple[Rows, Surface]:
-    """A row for each measure of each region, and the surface with the departures' test.
+) -> tuple[Rows, Findings]:
+    """A row for each measure of each region, and the GLM of the departures at each vertex.
 
     `p_fwe` is corrected over the regions of one measure, or over the vertices.
     """
     progress(0, "Permuting")
     permutations = design.permutations(settings.permutations, settings.seed)
-    warn_if_too_few(permutations, settings, cohort.run.notes)
     regions = [WHOLE, *cohort.names] if len(cohort.names) > 1 else [WHOLE]
     shapes = [
         vector_test(own[design.rows], design, permutations, progress.part(0, 0))
@@ -58,42 +61,42 @@ def compare_groups(
             "p": float(plain),
             "p_fwe": float(adjusted),
         }
-        for region, own, plain, adjusted in zip(regions, shapes, p, _holm(p), strict=True)
+        for region, own, plain, adjusted in zip(regions, shapes, p, holm(p), strict=True)
     ]
     for measure in ("aligned_volume_mm3", "native_volume_mm3"):
         values = np.array([[row[measure] for row in own] for own in measures.rows[: len(regions)]])
-        found = _linear(values.T, design, permutations, progress.part(0, 0))
+        found = _volume_tests(values.T, design, permutations, progress.part(0, 0))
         rows += [
             {"measure": measure, "structure": region}
             | {name: float(column[place]) for name, column in found.items()}
             for place, region in enumerate(regions)
         ]
-    mesh = surface if settings.tfce else None
-    maps = _linear(measures.departures, design, permutations, progress, mesh)
-    maps["significant"] = 1.0 * (maps.get("p_tfce", maps["p_fwe"]) <= settings.alpha)
-    return rows, surface.with_arrays(maps)
+    ids = [list(cohort.subjects)[row] for row in design.rows]
+    numbers = surface.arrays["structure"]
+    structures = {name: numbers == number for number, name in enumerate(cohort.names, 1)}
+    return rows, glm_findings(
+        cohort.run,
+        surface,
+        measures.departures[design.rows].astype(float),
+        ids,
+        design,
+        ModelSettings.from_record(settings.record()),
+        progress,
+        MEASURES["departure"],
+        structures,
+    )
 
 
-def _linear(
-    values: Floats,
-    design: Design,
-    permutations: Permutations,
-    progress: Progress,
-    mesh: Surface | None = None,
+def _volume_tests(
+    values: Floats, design: Design, permutations: Permutations, progress: Progress
 ) -> dict[str, Floats]:
     model = GLM(values[design.rows], design)
     fitted = model.fit()
-    found = corrected(fitted["p"], model.tallies(permutations, mesh, progress))
+    found = corrected(fitted["p"], model.tallies(permutations, progress=progress))
     return {
         "statistic": fitted["t" if "t" in fitted else "F"],
         "effect": fitted.get("effect", np.full(values.shape[1], np.nan)),
         "effect_size": fitted["effect_size"],
         "p": found["p_permutation"],
-        **{name: found[name] for name in ("p_fwe", "p_tfce") if name in found},
+        "p_fwe": found["p_fwe"],
     }
-
-
-def _holm(p: Floats) -> Floats:
-    order, adjusted = np.argsort(p), np.empty(len(p))
-    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
-    return np.minimum(adjusted, 1)

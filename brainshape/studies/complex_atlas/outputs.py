@@ -10,6 +10,7 @@ from brainshape.io.results import SUBJECTS, write_arrays
 from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.io.volumes import write_volume
+from brainshape.pipeline.findings import write_findings
 from brainshape.progress import Progress
 from brainshape.report import complexes as report
 from brainshape.report.page import Section
@@ -21,7 +22,7 @@ from brainshape.studies.complex_atlas.result import Rows
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
 
 WRITES = (
-    "aligned", "transforms", SUBJECTS, result.ATLAS, result.SURFACE, result.NAMES,
+    "aligned", "transforms", "statistics", SUBJECTS, result.ATLAS, result.SURFACE, result.NAMES,
     result.STRUCTURES, result.SCORES, result.DEPARTURES, result.GROUP_TESTS, result.GROUP_MAP,
 )  # fmt: skip
 
@@ -62,11 +63,14 @@ def write_measures(
     )
 
     tests: Rows = []
-    sections, groups = [], dict.fromkeys(ids, "")
+    sections, groups, statistics = [], dict.fromkeys(ids, ""), None
     if design := design_of(cohort, settings):
-        tests, tested = compare_groups(
+        tests, findings = compare_groups(
             measures, cohort, surface, design, settings, progress.part(0.4, 0.6)
         )
+        statistics = write_findings(run, findings, result.STATISTICS)
+        maps = {"effect": np.full(len(surface.points), np.nan), **findings.surface.arrays}
+        tested = surface.with_arrays(maps | {"significant": 1.0 * findings.significant()})
         write_table(run.path(result.GROUP_TESTS), tests)
         write_surface(tested, run.path(result.GROUP_MAP))
         sections.append(report.group_section(tested, tests, design.description, settings.alpha))
@@ -84,7 +88,7 @@ def write_measures(
     summary = (
         f"{len(ids)} of {len(ids) + len(run.failed)} subjects. Mean similarity index: "
         f"{np.mean([row['similarity_index'] for row in indices]):.3f}. "
-        f"Flagged for a look: {count or 'none'}."
+        f"Flagged by QC: {count or 'none'}."
     )
     details = {
         "subjects": {name: cohort.stems[name] for name in ids},
@@ -94,6 +98,7 @@ def write_measures(
         "structure_indices": measures.structure_rows,
         "scores": measures.scores,
         "group_tests": tests,
+        "statistics": statistics,
         "tested": design.description if design else "",
     }
     return details, [report.atlas_section(surface, names), *sections], summary

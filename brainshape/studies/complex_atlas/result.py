@@ -14,15 +14,21 @@ from brainshape.complexes.mean import MeanSettings
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import LabelVolume, Volume
-from brainshape.io.results import CohortResult, read_arrays
+from brainshape.io.results import CohortResult, StoredSettings, read_arrays
 from brainshape.io.surfaces import read_mesh
 from brainshape.io.volumes import read_volume
+from brainshape.pipeline.findings import read_findings
+from brainshape.stats.findings import Findings
+from brainshape.studies.complex_atlas.settings import (
+    ComplexAtlasSettings,
+    ComplexComparisonSettings,
+)
 from brainshape.studies.complex_atlas.storage import load_atlas
 
 ATLAS, SURFACE, NAMES = "atlas.nii.gz", "atlas.vtp", "atlas_labels.csv"
 ALIGNED, TRANSFORM = "aligned/{}.nii.gz", "transforms/{}.tfm"
 STRUCTURES, SCORES, DEPARTURES = "structures.csv", "scores.csv", "departures.npz"
-GROUP_TESTS, GROUP_MAP = "group_tests.csv", "group_map.vtp"
+GROUP_TESTS, GROUP_MAP, STATISTICS = "group_tests.csv", "group_map.vtp", "statistics/"
 
 # Only in an atlas.
 DISTANCE, DENSITY, KEPT = "distance.nii.gz", "density.nii.gz", "atlas_topology.nii.gz"
@@ -37,6 +43,7 @@ class ComplexComparisonResult(CohortResult):
     """Subjects measured against a shape-complex atlas. All volumes lie in the atlas's frame."""
 
     kind = "complex-atlas-comparison"
+    settings = StoredSettings(ComplexComparisonSettings)
 
     @property
     def structures(self) -> list[str]:
@@ -78,6 +85,12 @@ class ComplexComparisonResult(CohortResult):
         """`surface` with the test of the departures at each vertex, if one was asked for."""
         return read_mesh(self.file(GROUP_MAP)) if self.has(GROUP_MAP) else None
 
+    @cached_property
+    def findings(self) -> Findings | None:
+        """That test as every study gives it; None without one, or from release 0.1.0."""
+        record = self.record.get("statistics")
+        return read_findings(self, record, STATISTICS) if record else None
+
     def aligned(self, subject: str) -> LabelVolume:
         """A subject's structures on the atlas's grid."""
         return self._named(read_volume(self._subject_file(ALIGNED, subject)))
@@ -100,6 +113,7 @@ class ComplexAtlasResult(ComplexComparisonResult):
     """An atlas, with the subjects that it was built from measured against it."""
 
     kind = "complex-atlas"
+    settings = StoredSettings(ComplexAtlasSettings)
 
     @property
     def modes(self) -> Rows:
@@ -136,7 +150,7 @@ class ComplexAtlasResult(ComplexComparisonResult):
     @cached_property
     def model(self) -> Atlas:
         """The densities, modes and fields behind the atlas."""
-        return load_atlas(self.file(MODEL), MeanSettings.from_record(self.record["settings"]))
+        return load_atlas(self.file(MODEL), MeanSettings.from_record(self.settings.record()))
 
     @cached_property
     def _distances(self) -> Floats:

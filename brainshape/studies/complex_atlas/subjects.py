@@ -18,6 +18,7 @@ from brainshape.geometry.volume import Volume
 from brainshape.io.volumes import write_volume
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Row
+from brainshape.pipeline.structures.labels import read_segmentation
 from brainshape.studies.complex_atlas import extraction
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
 from brainshape.studies.complex_atlas.storage import load_volumes, save_volumes
@@ -60,7 +61,7 @@ def extract(
     notes: Notes,
 ) -> dict[str, Any]:
     """Keep a subject's complex, and return its `volumes` by structure, `axes` and `flattening`."""
-    labels = extraction.read_shapes(row.file(LABELS), settings, notes)
+    labels = read_segmentation(row.file(LABELS), settings.label_table, notes, settings.threshold)
     matrix, axes = extraction.flattening(labels, labels.name)
     labels = replace(labels, affine=extraction.flattened_affine(labels, matrix, axes))
     shapes, volumes = extraction.complex_in(labels, structures, notes)

@@ -7,9 +7,9 @@ import numpy as np
 from brainshape.arrays import Ints, Mask
 from brainshape.complexes.grids import Grid
 from brainshape.complexes.topology import Topology, topology, with_topology
-from brainshape.errors import InputError
 from brainshape.geometry.volume import Volume
 from brainshape.io.volumes import read_volume
+from brainshape.pipeline.reference import require_reference
 from brainshape.studies.complex_atlas.cohort import Complexes
 from brainshape.studies.complex_atlas.group_tests import WHOLE
 from brainshape.studies.complex_atlas.result import ALIGNED, Rows
@@ -21,11 +21,7 @@ def _aligned(cohort: Complexes, subject: str) -> Ints:
 
 def label_template(cohort: Complexes, grid: Grid, reference: str) -> Volume:
     """The reference's aligned labels, or else the commonest where half of the cohort has any."""
-    if reference in cohort.run.failed:
-        raise InputError(
-            f"The reference {reference} failed, so choose another. {cohort.run.failed[reference]}"
-        )
-    if reference:
+    if require_reference(cohort.run, reference):
         return grid.volume(np.ascontiguousarray(_aligned(cohort, reference)))
     counts = np.zeros((len(cohort.names), grid.size), np.uint16)
     for subject in cohort.subjects:

@@ -9,25 +9,25 @@ from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
 from brainshape.geometry.cortex.curvatures import curvedness, principal_curvatures, shape_index
 from brainshape.geometry.cortex.ribbon import Ribbon
-from brainshape.geometry.cortex.thickness import laplace_thickness
+from brainshape.geometry.cortex.thickness import laplace_thickness, linked_thickness
 from brainshape.geometry.submeshes import joined
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.geometry.validation import validated
 from brainshape.io.limits import check_voxels
-from brainshape.io.overlays import read_label, read_overlay
+from brainshape.io.overlays import read_overlay
 from brainshape.io.reading import AnyPath
 from brainshape.io.staging import single_output
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.io.volumes import read_volume, whole_labels
 from brainshape.notes import Notes
 from brainshape.pipeline.cortex import Files, folder_files, has_mesh
+from brainshape.pipeline.measures import THICKNESS
+from brainshape.pipeline.medial_wall import read_cortex, without_wall
 from brainshape.progress import SILENT, Progress
 from brainshape.studies.histogram.settings import SheetSettings
 
 _GRID = 1.0  # mm between the nodes for Laplace's equation; half as much changes the mean by 1%
-_LEAST_THICKNESS = 0.05  # mm; anything thinner is the medial wall
-_PLAUSIBLE = (0.5, 8.0)  # mm, for the median
 _FREESURFER_WHITE = (2, 41, 77, 251, 252, 253, 254, 255)
 
 
@@ -88,9 +88,7 @@ def read_sheet(
         notes.repair(f"{name}: the mid-surface was put half the thickness along its normals.")
         travel = np.nan_to_num(given) * (0.5 if first == "white" else -0.5)
         mid = mid.with_points(mid.points + travel[:, None] * mid.vertex_normals)
-    cortex = np.ones(len(mid.points), bool)
-    if "cortex" in files:
-        cortex = read_label(files["cortex"], len(mid.points), notes)
+    cortex = read_cortex(files.get("cortex"), len(mid.points), notes)
     thickness, source = given, "given"
     if thickness is None and (needs_thickness or pair):
         part = progress.part(0.2, 0.7)
@@ -98,7 +96,7 @@ def read_sheet(
     if thickness is None:
         thickness, source = np.zeros(len(mid.points)), "none"
     else:
-        cortex &= np.isfinite(thickness) & (thickness > _LEAST_THICKNESS)
+        cortex = np.isfinite(without_wall(thickness, THICKNESS, cortex))
         _check_thickness(thickness, cortex, name, notes)
     progress(0.7, "Measuring curvature")
     surface = described(mid, thickness, cortex, settings.curvature_scale, progress.part(0.7, 1))
@@ -155,7 +153,7 @@ def _matched(white: Surface, pial: Surface, file: Path, notes: Notes) -> Floats:
     """(n_vertices, 3): the place on the pial surface that lies over each white vertex."""
     if len(white.points) == len(pial.points):
         gaps = np.linalg.norm(white.points - pial.points, axis=1)
-        if np.median(gaps) < _PLAUSIBLE[1]:
+        if np.median(gaps) < THICKNESS.usual[1]:
             return pial.points
     notes.repair(f"{file}: its vertices are not the white surface's; the nearest points were used.")
     return SurfaceMap.nearest(white.points, pial).points
@@ -208,7 +206,7 @@ def _measured_thickness(
             "Give a file of thickness, the white and pial surfaces, or a tissue segmentation."
         )
     if way == "distance":
-        return 2 * np.linalg.norm(mid.points - pair[0].points, axis=1), way
+        return 2 * linked_thickness(pair[0].points, mid.points), way
     if not all(own.is_closed for own in pair):
         raise InputError(
             f"{name}: Laplace's equation needs closed surfaces, and this has a border. "
@@ -247,10 +245,11 @@ def _tissue_ribbon(file: Path, settings: SheetSettings, notes: Notes) -> Ribbon:
 
 
 def _check_thickness(thickness: Floats, cortex: Mask, name: str, notes: Notes) -> None:
-    if cortex.mean() < 0.05 or np.mean(thickness < 0) > 0.1:
+    if np.mean(cortex & (thickness > THICKNESS.least)) < 0.05 or np.mean(thickness < 0) > 0.1:
         raise InputError(
             f"{name}: its thickness is missing, zero or negative at too many vertices. "
             "Check that the file holds thickness in millimetres."
         )
-    if not _PLAUSIBLE[0] < (median := np.median(thickness[cortex])) < _PLAUSIBLE[1]:
+    if not THICKNESS.is_usual(thickness[cortex]):
+        median = np.median(thickness[cortex])
         notes.warn(f"{name}: its median thickness is {median:.3g} mm, unlike any human cortex.")

@@ -11,6 +11,7 @@ from scipy import sparse
 from brainshape.arrays import Floats, Mask
 from brainshape.geometry.cortex.neighbourhoods import disc_integrals
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.surface_map import interpolated
 from brainshape.progress import SILENT, Progress
 from brainshape.signals.smoothing import Smoother
 from brainshape.stats.histograms import memberships
@@ -101,7 +102,7 @@ class Features:
         areas = rows[:, self.columns["joint"]].sum(axis=1, keepdims=True)
         rows /= np.where(areas > 0, areas, np.nan)
         if self.multiscale:
-            rows = np.c_[rows, carried(self._pyramids(sheet, values), carry)]
+            rows = np.c_[rows, interpolated(carry, self._pyramids(sheet, values))]
         return rows.astype(np.float16)
 
     def _pyramids(self, sheet: Surface, values: Floats) -> Floats:
@@ -126,12 +127,3 @@ class Features:
         if method == "multiscale":  # Its features have different units.
             samples /= np.maximum(samples.std(axis=1, keepdims=True), 1e-6)
         return hotelling(samples, members, shrinkage, weights)
-
-
-def carried(values: Floats, carry: sparse.csr_array | None) -> Floats:
-    """(n_common, k) values interpolated from those that are finite; NaN where those are fewest."""
-    if carry is None:
-        return values
-    known = np.isfinite(values)
-    cover = carry @ known.astype(float)
-    return (carry @ np.where(known, values, 0)) / np.where(cover >= 0.5, cover, np.nan)

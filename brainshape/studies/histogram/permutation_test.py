@@ -9,18 +9,19 @@ import numpy as np
 from brainshape.arrays import Floats, Ints, Mask, Values
 from brainshape.io.results import read_arrays, write_arrays
 from brainshape.notes import Notes
-from brainshape.pipeline.glm import packed, unpacked
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.stats.design import Design
+from brainshape.stats.glm import corrected
 from brainshape.stats.mahalanobis import frechet_means
 from brainshape.stats.permutations import (
     Permutations,
     Tally,
     class_numbers,
     draw_permutations,
-    false_discovery,
     on_common_scale,
+    packed,
+    unpacked,
 )
 from brainshape.studies.histogram.features import Features
 from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
@@ -114,10 +115,10 @@ def compare(
                 found[name][own] = values
     tally = Tally.across_vertices(tallies)
     maps = {name: found.pop(name).astype(float) for name in list(found) if "mean_" not in name}
-    for name, values in (("score", tally.observed), ("p", tally.p), ("p_fwe", tally.p_fwe)):
+    scores = {"score": tally.observed, "p": tally.p, **corrected(tally.p, {"plain": tally})}
+    for name, values in scores.items():
         maps[name] = np.full(len(tested), np.nan)
         maps[name][tested] = values
-    maps["p_fdr"] = false_discovery(maps["p"])
     return maps, {name.removeprefix("mean_"): values for name, values in found.items()}
 
 

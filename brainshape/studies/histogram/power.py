@@ -10,7 +10,7 @@ import numpy as np
 from brainshape.arrays import Floats
 from brainshape.geometry.agreement import dice
 from brainshape.io.reading import AnyPath
-from brainshape.io.results import Result
+from brainshape.io.results import Result, StoredSettings
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
@@ -56,6 +56,7 @@ class PowerResult(Result):
     """Each method's mean outcome over the simulated cohorts."""
 
     kind = "histogram-power"
+    settings = StoredSettings(PowerSettings)
 
     @property
     def table(self) -> list[dict[str, Any]]:

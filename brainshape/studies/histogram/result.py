@@ -7,10 +7,11 @@ import numpy as np
 from brainshape.arrays import Floats, Values
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
-from brainshape.io.results import RankedResult, read_arrays
+from brainshape.io.results import RankedResult, StoredSettings, read_arrays
 from brainshape.io.surfaces import read_mesh
 from brainshape.pipeline.findings import read_findings
 from brainshape.stats.findings import Findings
+from brainshape.studies.histogram.settings import HistogramSettings
 
 INFLATED, HISTOGRAMS = "inflated.vtp", "histograms.npz"
 SUBJECT = "subjects/{}.vtp"
@@ -20,6 +21,7 @@ class HistogramResult(RankedResult):
     """Two groups compared. Every mesh has the common vertices, the left hemisphere's first."""
 
     kind = "histogram-stats"
+    settings = StoredSettings(HistogramSettings)
 
     @cached_property
     def findings(self) -> Findings:

@@ -13,7 +13,7 @@ from brainshape.io.reading import AnyPath
 from brainshape.io.surfaces import read_mesh
 from brainshape.jobs.local import available_cores
 from brainshape.pipeline.cohort import read_cohort
-from brainshape.pipeline.cortex import file_columns, hemispheres, usable_files
+from brainshape.pipeline.cortex import hemispheres, usable_files, with_cortex_inputs
 from brainshape.studies.histogram.permutation_test import BOOTSTRAP_PERMUTATIONS
 from brainshape.studies.histogram.settings import HistogramSettings
 
@@ -64,8 +64,7 @@ def estimate_seconds(
 
 @lru_cache(4)
 def _sides(cohort: Path, changed: float, hemi: str, reference: str) -> list[_Side]:
-    table, sides = read_cohort(cohort), []
-    file_columns(table)
+    table, sides = with_cortex_inputs(read_cohort(cohort)), []
     for own in hemispheres(table, hemi):
         if not (found := usable_files(table, own)):
             raise InputError(f"{table.path}: nobody has a surface for {own}. Check the table.")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from brainshape.pipeline.regions import RegionSettings
+from brainshape.pipeline.masks import RegionSettings
 from brainshape.settings import Settings, setting
 from brainshape.stats.settings import GroupSettings
 

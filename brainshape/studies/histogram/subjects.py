@@ -12,13 +12,14 @@ from brainshape.errors import InputError
 from brainshape.geometry.spheres import is_sphere, sphere_map
 from brainshape.geometry.submeshes import joined
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.surface_map import interpolated
 from brainshape.io.results import read_arrays, write_arrays
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Row
 from brainshape.pipeline.cortex import row_files
 from brainshape.studies.histogram.descriptors import read_sheet
-from brainshape.studies.histogram.features import Features, carried, value_ranges
+from brainshape.studies.histogram.features import Features, value_ranges
 from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
 
 _CARRY = ("data", "indices", "indptr")
@@ -59,8 +60,10 @@ def measure(
         stored = {"points": own.points, "faces": own.faces.astype(np.int32), **own.arrays}
         stored |= {} if carry is None else {name: getattr(carry, name) for name in _CARRY}
         write_arrays(Path(f"{scratch}.{hemi}.npz"), stored)
-        arrays = {name: carried(own.arrays[name], carry).astype(np.float32) for name in DESCRIPTORS}
-        common.append(Surface(carried(own.points, carry), mesh.faces, arrays))
+        arrays = {
+            name: interpolated(carry, own.arrays[name]).astype(np.float32) for name in DESCRIPTORS
+        }
+        common.append(Surface(interpolated(carry, own.points), mesh.faces, arrays))
         cortex = np.isfinite(own.arrays["thickness"])
         found.append(
             {

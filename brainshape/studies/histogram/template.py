@@ -1,26 +1,24 @@
-"""The common surface of a cohort: its vertices, its mean shape, and who fits it badly."""
+"""The cohort's template: its common vertices, its mean shape, and the QC of who fits it badly."""
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from brainshape.arrays import Floats, Mask
-from brainshape.errors import InputError
 from brainshape.geometry.agreement import correlation
 from brainshape.geometry.cortex.meshes import icosphere
 from brainshape.geometry.procrustes import aligned
-from brainshape.geometry.submeshes import part_of
 from brainshape.geometry.surface import Surface
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.surfaces import read_mesh
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort
 from brainshape.pipeline.cortex import usable_files
-from brainshape.pipeline.regions import read_regions
+from brainshape.pipeline.family import Family
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.stats.outliers import flag_outliers
@@ -60,9 +58,10 @@ def on_common_mesh(
         meshes = {name: own["mesh"][index] for name, own in measured.items()}
         usual = mesh_name(sphere) if sphere else Counter(meshes.values()).most_common(1)[0][0]
         for name in (name for name in meshes if meshes[name] != usual):
-            run.failed[name] = (
+            run.fail(
+                name,
                 f"its surface ({meshes[name]}) is not on the common mesh ({usual}). "
-                "Resample it to that, or give everyone's registered sphere."
+                "Resample it to that, or give everyone's registered sphere.",
             )
     kept = {name: own for name, own in measured.items() if name not in run.failed}
     if len(sources := Counter(own["source"][0] for own in kept.values())) > 1:
@@ -83,11 +82,10 @@ def on_common_mesh(
 class Template:
     """The cohort on its common mesh."""
 
-    mean: Surface  # rigidly aligned to the first subject
-    hemispheres: dict[str, tuple[int, int]]  # where each one's vertices start and stop
+    hemispheres: Family  # the mean shape, rigidly aligned to the first subject
     cortex: Mask  # (n_common,): where most subjects have it
     means: dict[str, Floats]  # by descriptor, (2, n_common): each group's
-    quality: list[dict[str, Any]]  # the worst first
+    qc: list[dict[str, Any]]  # the worst first
 
     @classmethod
     def read(
@@ -113,57 +111,15 @@ class Template:
         for row, own_folds in zip(rows, folds.astype(np.float32), strict=True):
             others = (sums[0].sum(axis=0) - own_folds) / np.maximum(present.sum(axis=0) - 1, 1)
             row["fold_correlation"] = float(np.nan_to_num(correlation(own_folds, others)))
-        stops = np.cumsum(list(sizes.values())).tolist()
         mean = Surface(points, frame.faces)
+        if mean.is_closed and mean.volume < 0:
+            mean = Surface(points, frame.faces[:, ::-1])
         return cls(
-            mean
-            if mean.volume >= 0 or not mean.is_closed
-            else Surface(points, frame.faces[:, ::-1]),
-            {hemi: (stop - sizes[hemi], stop) for hemi, stop in zip(sizes, stops, strict=True)},
+            Family(mean, sizes),
             2 * present.sum(axis=0) > len(files),
             dict(zip(DESCRIPTORS, sums / np.where(present, present, np.nan), strict=True)),
             _flagged(rows),
         )
-
-    def pieces(self) -> list[Surface]:
-        """The mean shape of each hemisphere."""
-        first, pieces = self.mean.faces[:, 0], []
-        for start, stop in self.hemispheres.values():
-            piece, kept = part_of(self.mean, (first >= start) & (first < stop))
-            pieces.append(Surface(self.mean.points[start:stop], kept[piece.faces] - start))
-        return pieces
-
-
-def read_sided_regions(
-    settings: HistogramSettings, sizes: Mapping[str, int], notes: Notes
-) -> tuple[Mask, dict[str, Mask]]:
-    """The mask and the regions. With both hemispheres, lh.x also stands for rh.x beside it."""
-    total, start = sum(sizes.values()), 0
-    mask, regions = np.ones(total, bool), {}
-    for hemi, size in sizes.items():
-        files: dict[str, Any] = {
-            name: _sided(getattr(settings, name), hemi)
-            if len(sizes) > 1
-            else getattr(settings, name)
-            for name in ("mask_file", "region_file")
-        }
-        blank = Surface(np.zeros((size, 3)), np.zeros((0, 3), int))
-        inside, own = read_regions(replace(settings, **files), blank, notes)
-        mask[start : start + size] = True if inside is None else inside
-        for name, marked in own.items():
-            key = f"{hemi} {name}" if len(sizes) > 1 else name
-            regions[key] = np.pad(marked, (start, total - start - size))
-        start += size
-    return mask, regions
-
-
-def _sided(text: str, hemi: str) -> str:
-    if text and not Path(text).name.startswith(("lh.", "rh.")):
-        raise InputError(
-            f"{text}: with both hemispheres, a label is needed for each. Name them lh.* and rh.*, "
-            "or choose one hemisphere."
-        )
-    return text and str(Path(text).with_name(hemi + Path(text).name[2:]))
 
 
 def _flagged(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -9,9 +9,10 @@ from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.io.flows import read_flow
 from brainshape.io.point_sets import read_shape
-from brainshape.io.results import Result
+from brainshape.io.results import Result, StoredSettings
 from brainshape.io.surfaces import read_mesh
 from brainshape.lddmm import Flow, Match, Term
+from brainshape.studies.lddmm.settings import LddmmSettings
 
 FLOW, FIT, COURSE = "flow.npz", "fit.csv", "sizes.csv"
 SHAPE = "shapes/object_{}_{}.vtp"  # from 1; and 0 for the source, or the target from 1
@@ -26,6 +27,7 @@ class LddmmResult(Result):
     """A flow from the source through each target."""
 
     kind = "lddmm"
+    settings = StoredSettings(LddmmSettings)
 
     @cached_property
     def flow(self) -> Flow:

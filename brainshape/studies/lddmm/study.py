@@ -6,33 +6,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from brainshape.arrays import Floats
 from brainshape.errors import InputError
-from brainshape.geometry.point_sets import Landmarks, Shape, distances, kind_of
-from brainshape.geometry.sizes import sizes
+from brainshape.geometry.images import is_image
+from brainshape.geometry.point_sets import Shape
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
-from brainshape.io.flows import write_flow
-from brainshape.io.markups import Markup, write_markups_json
-from brainshape.io.point_sets import KINDS, as_kind, read_shape, write_shape
+from brainshape.io.point_sets import KINDS, as_kind, read_shape
 from brainshape.io.reading import AnyPath
-from brainshape.io.tables import write_table
-from brainshape.io.volumes import VOLUME_SUFFIXES
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.jobs.job import Job
 from brainshape.lddmm import Match, MatchSettings, Term, match
-from brainshape.lddmm.objects import checked_terms, checked_times, radius
+from brainshape.lddmm.objects import checked_terms, checked_times
 from brainshape.notes import Notes
+from brainshape.pipeline.in_memory import Source, as_file
 from brainshape.pipeline.run import Run
-from brainshape.pipeline.structures.surfaces import load_shape
-from brainshape.report.flows import match_sections
-from brainshape.studies.lddmm.result import COURSE, FIT, FLOW, SHAPE, LddmmResult, deformed_name
+from brainshape.pipeline.structures.surfaces import is_segmentation, load_shape
+from brainshape.studies.lddmm.outputs import write_outputs
+from brainshape.studies.lddmm.result import COURSE, FIT, FLOW, LddmmResult, deformed_name
 from brainshape.studies.lddmm.settings import LddmmSettings
-
-_POOR_FIT = 0.05  # mean residual over the shapes' radius
-_MOMENTS = 12  # at least, at which sizes are measured
 
 
 def match_shapes(
@@ -55,21 +46,32 @@ def match_shapes(
 
 
 def match_files(
-    source: AnyPath,
-    targets: AnyPath | Sequence[AnyPath],
+    source: Source,
+    targets: Source | Sequence[Source],
     output: AnyPath,
     settings: LddmmSettings | None = None,
     job: Job | None = None,
     *,
-    objects: Sequence[Sequence[AnyPath]] = (),
+    objects: Sequence[Sequence[Source]] = (),
 ) -> LddmmResult:
     """Match a source to one target, or through several in order of time, into the folder `output`.
 
     Each of `objects` is a further source and its targets, which the same flow must match.
     """
-    settings = settings or LddmmSettings()
-    later = [targets] if isinstance(targets, str | PathLike) else list(targets)
-    files = [[Path(file) for file in own] for own in ([source, *later], *objects)]
+    settings, notes = settings or LddmmSettings(), Notes()
+    single: Any = targets
+    later = (
+        [single]
+        if isinstance(single, str | PathLike | Surface) or is_image(single)
+        else list(single)
+    )
+    files = [
+        [
+            Path(as_file(shape, f"target-{k}" if k else "source", notes))
+            for k, shape in enumerate(series)
+        ]
+        for series in ([source, *later], *objects)
+    ]
     times = checked_times(_numbers(settings.times, "times"), len(later))
     kinds = _for_each(settings.kinds or ["auto"], len(files), "kinds")
     weights = _for_each(_numbers(settings.weights, "weights") or [1.0], len(files), "weights")
@@ -83,14 +85,17 @@ def match_files(
     ]
     inputs: list[AnyPath] = [*(file for own in files for file in own), settings.label_table]
     writes = ("shapes", FLOW, FIT, COURSE, *deformed)
-    with Run(LddmmResult.kind, output, settings, job, inputs=inputs, writes=writes) as run:
+    with Run(
+        LddmmResult.kind, output, settings, job, inputs=inputs, writes=writes, notes=notes
+    ) as run:
+        # Each object is a source and its targets. One flow is fitted to them all.
         terms = []
         for own, kind, weight in zip(files, kinds, weights, strict=True):
             shapes = [_load(file, kind, settings, run) for file in own]
             terms.append(Term(shapes[0], shapes[1:], weight, names=list(map(str, own))))
         progress = run.progress.part(0.1, 0.85)
         found = match(terms, settings, times=times.tolist(), notes=run.notes, progress=progress)
-        folder = run.finish(**_write(run, found), convergence=found.convergence)
+        folder = run.finish(**write_outputs(run, found), convergence=found.convergence)
     return LddmmResult(folder)
 
 
@@ -114,81 +119,7 @@ def _for_each(values: Sequence[Any], count: int, name: str) -> list[Any]:
 
 def _load(file: Path, kind: str, settings: LddmmSettings, run: Run) -> Shape:
     run.progress(0, "Reading the shapes")
-    if file.is_dir() or file.name.lower().endswith(VOLUME_SUFFIXES):
+    if is_segmentation(file):
         surface = load_shape(file, settings, run.notes, run.progress.part(0, 0))
         return as_kind(surface, kind, str(file))
     return read_shape(file, run.notes, kind=kind)
-
-
-def _write(run: Run, found: Match) -> dict[str, Any]:
-    """Write the result's files, and return what result.json holds of them."""
-    flow, fit, jacobians, objects = found.flow, [], [], []
-    write_flow(flow, run.path(FLOW))
-    for number, term in enumerate(found.terms, 1):
-        write_shape(term.source, run.path(SHAPE.format(number, 0)))
-        for k in range(1, len(flow.times)):
-            run.progress(0.85, "Writing the result")
-            jacobians.append(flow.jacobian(term.source.points, flow.times[k]))
-            fit.append(_write_deformed(run, found, number, k, jacobians[-1]))
-        objects.append(
-            {"kind": kind_of(term.source), "names": [Path(name).name for name in term.names]}
-            | {"weight": term.weight, "metric": term.metric, "data_width": term.data_width}
-        )
-    count = len(flow.momenta)
-    places = np.linspace(0, count, count * max(-(-_MOMENTS // count), 3) + 1)
-    course = []
-    for time in np.interp(places, np.arange(count + 1), flow.times):
-        run.progress(0.9)
-        course.append({"time": time, **sizes(flow.apply(found.terms[0].source, time))})
-    write_table(run.path(FIT), fit)
-    write_table(run.path(COURSE), course)
-    first, *others = (Path(name).name for name in found.terms[0].names)
-    run.write_report(
-        "Flow through a sequence" if count > 1 else "Flow between two shapes",
-        f"{first} matched by LDDMM to {others[0] if count == 1 else f'{count} targets'}, with "
-        f"{len(flow.control_points):,} control points and a kernel {flow.kernel.width:.3g} mm "
-        f"wide. The geodesic length is {flow.lengths.sum():.3g} mm.",
-        match_sections(found, jacobians[:count], fit, course),
-    )
-    return {
-        "objects": objects,
-        "flow_width": flow.kernel.width,
-        "geodesic_lengths": flow.lengths,
-        "fit": fit,
-        "sizes": course,
-    }
-
-
-def _write_deformed(
-    run: Run, found: Match, number: int, k: int, jacobian: Floats
-) -> dict[str, Any]:
-    """Write one object's target and its deformed source, and return their row of the fit."""
-    term, name = found.terms[number - 1], deformed_name(k, number)
-    target, deformed = term.observed[k - 1], found.deformed[number - 1][k - 1]
-    there, back = found.residuals[number - 1][k - 1], distances(target, deformed)
-    write_shape(target, run.path(SHAPE.format(number, k)))
-    write_shape(deformed, run.path(f"{name}.vtp"), {"jacobian": jacobian, "residual_mm": there})
-    if isinstance(deformed, Landmarks):
-        write_markups_json(Markup(deformed.points, deformed.names), run.path(f"{name}.mrk.json"))
-    size = radius([own.source for own in found.terms]) or found.flow.kernel.width
-    if (worst := max(there.mean(), back.mean())) > _POOR_FIT * size:
-        run.notes.warn(
-            f"{term.names[k]}: the deformed source stays {worst:.2g} mm from it on average. "
-            "Check the alignment, narrow the flow's kernel, or lower the stiffness."
-        )
-    if jacobian.min() <= 0:
-        run.notes.warn(
-            f"{term.names[k]}: the flow folds. Widen its kernel, or raise the stiffness."
-        )
-    return {
-        "object": number,
-        "target": k,
-        "time": found.flow.times[k],
-        "residual_mm": there.mean(),
-        "residual_back_mm": back.mean(),
-        "largest_residual_mm": max(there.max(), back.max()),
-        "least_jacobian": jacobian.min(),
-        "greatest_jacobian": jacobian.max(),
-        **sizes(deformed),
-        **{f"target_{key}": value for key, value in sizes(target).items()},
-    }

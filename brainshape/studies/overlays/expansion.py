@@ -11,12 +11,14 @@ from brainshape.errors import InputError
 from brainshape.geometry.spectrum import Spectrum
 from brainshape.geometry.surface import Surface
 from brainshape.io.reading import AnyPath
-from brainshape.io.results import Result, read_arrays, write_arrays
+from brainshape.io.results import Result, StoredSettings, read_arrays, write_arrays
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
-from brainshape.pipeline.regions import MaskSettings, Region, read_region, region_basis
+from brainshape.pipeline.in_memory import Source, as_file
+from brainshape.pipeline.masks import MaskSettings
+from brainshape.pipeline.regions import Region, read_region, region_basis
 from brainshape.pipeline.run import Run
 from brainshape.pipeline.sampling import SamplingSettings, read_signal
 from brainshape.report.function.expansion import expansion_sections
@@ -41,6 +43,7 @@ class ExpansionResult(Result):
     """The folder that `expand` writes."""
 
     kind = "function-expansion"
+    settings = StoredSettings(ExpansionSettings)
 
     @cached_property
     def surface(self) -> Surface:
@@ -73,25 +76,28 @@ class ExpansionResult(Result):
 
 
 def expand(
-    surface: AnyPath,
+    surface: Source,
     output: AnyPath,
     settings: ExpansionSettings | None = None,
     job: Job | None = None,
     *,
-    data: AnyPath | None = None,
+    data: Source | None = None,
 ) -> ExpansionResult:
     """Make a region's basis and expand `data` in it, into the folder `output`.
 
     `data` is an overlay or a volume. Without it, the surface's own arrays are expanded.
     """
-    settings = settings or ExpansionSettings()
-    inputs = (surface, data or "", settings.mask_file, settings.pial_file)
+    settings, notes = settings or ExpansionSettings(), Notes()
+    mesh, signal = as_file(surface, "surface", notes), as_file(data, "data", notes)
+    inputs = (mesh, signal or "", settings.mask_file, settings.pial_file)
     writes = (REGION, ARRAYS, COEFFICIENTS)
-    with Run(ExpansionResult.kind, output, settings, job, inputs=inputs, writes=writes) as run:
-        region = read_region(surface, run.notes)
+    with Run(
+        ExpansionResult.kind, output, settings, job, inputs=inputs, writes=writes, notes=notes
+    ) as run:
+        region = read_region(mesh, run.notes)
         region = region.chosen(settings.mask_file, settings.parcels, run.notes)
         region = region.in_one_piece(run.notes)
-        names, values = _maps(data, region, settings, run.notes)
+        names, values = _maps(signal, region, settings, run.notes)
         run.progress(0.1, "Finding the basis")
         basis = region_basis(region, settings.functions)
         run.progress(0.8, "Writing the result")
@@ -113,7 +119,7 @@ def expand(
         write_table(run.path(COEFFICIENTS), as_rows(columns))
         run.write_report(
             "Laplace-Beltrami basis",
-            f"{len(basis)} functions on {region.surface.area:,.0f} mm² of {Path(surface).name}, "
+            f"{len(basis)} functions on {region.surface.area:,.0f} mm² of {Path(mesh).name}, "
             f"down to a wavelength of {basis.wavelengths[-1]:.3g} mm.",
             expansion_sections(basis, names, values),
         )

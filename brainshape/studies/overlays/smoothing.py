@@ -14,7 +14,8 @@ from brainshape.io.reading import AnyPath
 from brainshape.io.staging import single_output
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.notes import Notes
-from brainshape.pipeline.regions import MaskSettings, Region, read_region, region_basis
+from brainshape.pipeline.masks import MaskSettings
+from brainshape.pipeline.regions import Region, read_region, region_basis
 from brainshape.pipeline.sampling import SamplingSettings, read_signal
 from brainshape.progress import SILENT, Progress
 from brainshape.settings import setting

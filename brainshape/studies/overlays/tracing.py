@@ -9,7 +9,8 @@ from brainshape.io.point_sets import read_shape, write_shape
 from brainshape.io.reading import AnyPath
 from brainshape.io.staging import single_output
 from brainshape.notes import Notes
-from brainshape.pipeline.regions import MaskSettings, check_on_surface, read_region
+from brainshape.pipeline.masks import MaskSettings
+from brainshape.pipeline.regions import check_on_surface, read_region
 from brainshape.progress import Progress
 from brainshape.settings import setting
 from brainshape.signals.tracing import FOLDS, Tracer

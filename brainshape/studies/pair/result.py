@@ -3,15 +3,17 @@
 from functools import cached_property
 
 from brainshape.io.mappings import read_mapping
-from brainshape.io.results import Result
+from brainshape.io.results import Result, StoredSettings
 from brainshape.io.surfaces import read_mesh
 from brainshape.rmos.mapping import PairMapping
+from brainshape.studies.pair.settings import PairSettings
 
 
 class PairResult(Result):
     """The folder that `map_pair` writes."""
 
     kind = "pair"
+    settings = StoredSettings(PairSettings)
 
     @cached_property
     def mapping(self) -> PairMapping:

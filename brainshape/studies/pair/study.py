@@ -13,6 +13,7 @@ from brainshape.io.surfaces import write_surface
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.in_memory import Source, as_file
 from brainshape.pipeline.mapping import MOST_FOLDS_PERCENT, warn_of_unshared_context
 from brainshape.pipeline.run import Run
 from brainshape.pipeline.structures.surfaces import load_shape
@@ -39,21 +40,26 @@ def map_surfaces(
 
 
 def map_pair(
-    source: AnyPath,
-    target: AnyPath,
+    source: Source,
+    target: Source,
     output: AnyPath,
     settings: PairSettings | None = None,
     job: Job | None = None,
 ) -> PairResult:
     """Map two surfaces or label volumes to each other by RMOS, into the folder `output`."""
-    settings, names = settings or PairSettings(), (str(source), str(target))
+    settings, notes = settings or PairSettings(), Notes()
+    files = Path(as_file(source, "source", notes)), Path(as_file(target, "target", notes))
+    names = str(files[0]), str(files[1])
     writes = ("surfaces", "mapping.npz", "source_on_target.vtp", "target_on_source.vtp")
-    inputs = (source, target, settings.label_table)
-    with Run(PairResult.kind, output, settings, job, inputs=inputs, writes=writes) as run:
+    inputs = (*files, settings.label_table)
+    with Run(
+        PairResult.kind, output, settings, job, inputs=inputs, writes=writes, notes=notes
+    ) as run:
+        # Label volumes become surfaces with features, which RMOS maps to each other.
         other = replace(settings, structure=settings.target_structure or settings.structure)
         surfaces = (
-            load_shape(Path(source), settings, run.notes, run.progress.part(0, 0.15)),
-            load_shape(Path(target), other, run.notes, run.progress.part(0.15, 0.3)),
+            load_shape(files[0], settings, run.notes, run.progress.part(0, 0.15)),
+            load_shape(files[1], other, run.notes, run.progress.part(0.15, 0.3)),
         )
         mapping = _mapped(surfaces, names, settings, run.notes, run.progress.part(0.3, 0.9))
 
@@ -65,7 +71,7 @@ def map_pair(
         write_surface(_carried(mapping, 1), run.path("target_on_source.vtp"))
         run.write_report(
             "Map of a pair",
-            f"{Path(source).name} and {Path(target).name}, mapped by RMOS on "
+            f"{files[0].name} and {files[1].name}, mapped by RMOS on "
             f"{', '.join(mapping.features)}.{' The map is a mirror.' * mapping.mirrored}",
             pair_sections(mapping),
         )

@@ -13,6 +13,7 @@ from brainshape.io.results import RECORD
 from brainshape.io.surfaces import read_mesh
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort import CohortSource
 from brainshape.pipeline.run import Run
 from brainshape.rmos.network import data_term
 from brainshape.studies.patch_atlas import subjects
@@ -28,14 +29,14 @@ from brainshape.studies.patch_atlas.result import (
     PatchAtlasResult,
 )
 from brainshape.studies.patch_atlas.settings import AttachSettings, PatchAtlasSettings
-from brainshape.studies.patch_atlas.study import path_files
 from brainshape.studies.patch_atlas.summary import WRITES, Network, summarise
+from brainshape.studies.patch_atlas.tree import path_files
 from brainshape.studies.patch_atlas.tree_maps import map_edge, map_to_root
 
 
 def apply_patch_atlas(
     atlas: AnyPath,
-    cohort: AnyPath,
+    cohort: CohortSource,
     output: AnyPath,
     settings: AttachSettings | None = None,
     job: Job | None = None,
@@ -46,34 +47,42 @@ def apply_patch_atlas(
     """
     settings, notes, built = settings or AttachSettings(), Notes(), PatchAtlasResult(atlas)
     paths, record = _paths(built), built.record
-    whole = PatchAtlasSettings.from_record({**record["settings"], **settings.record()})
+    whole = PatchAtlasSettings.from_record(built.settings.record() | settings.record())
     whole = replace(whole, regions=settings.regions or tuple(record["roi"]))
     table = subjects.read_subjects(cohort, whole.hemi, settings, notes)
-    stems = safe_file_names(row.id for row in table)
+    stems = safe_file_names(table.ids)
     with Run(
         AttachedCohortResult.kind,
         output,
         settings,
         job,
         cohort=table,
-        columns=subjects.file_columns(settings),
         inputs=(built.file(RECORD), settings.common_sphere_file, settings.covariate_table),
         writes=(*WRITES, "nodes"),
         notes=notes,
     ) as run:
+        # Each patch is cut as the atlas's were.
         reference = built.file(REFERENCE) if built.has(REFERENCE) else None
         cuts = subjects.cut_all(run, table, stems, reference, whole, run.progress.part(0, 0.3))
         patches = {name: run.folder / PATCH.format(stems[name]) for name in cuts}
         edges = {name: run.path(EDGE.format(stems[name])) for name in cuts}
+
+        # It is mapped by RMOS to its most similar node.
         initial = whole.dissimilarity == "initial"
         tasks = {name: (patches[name], name, built.file(SIGNATURES), initial) for name in cuts}
-        nearest = run.map("Comparing", _nearest_node, tasks, run.progress.part(0.3, 0.35))
+        nearest = run.map(
+            "Comparing", _nearest_node, tasks, run.progress.part(0.3, 0.35), depends_on=()
+        )
         nodes = {name: list(paths)[index] for name, index in nearest.items()}
         joins = {
             name: ((patches[name], paths[node][0][0]), (name, node), whole, edges[name])
             for name, node in nodes.items()
         }
-        convergence = run.map("Mapping to the nodes", map_edge, joins, run.progress.part(0.35, 0.6))
+        convergence = run.map(
+            "Mapping to the nodes", map_edge, joins, run.progress.part(0.35, 0.6), depends_on=()
+        )
+
+        # That map is composed with the node's path to the root.
         onward = {
             name: (
                 [patches[name], *paths[nodes[name]][0]],
@@ -83,9 +92,12 @@ def apply_patch_atlas(
             )
             for name in convergence
         }
-        scores = run.map("Mapping to the root", map_to_root, onward, run.progress.part(0.6, 0.9))
+        scores = run.map(
+            "Mapping to the root", map_to_root, onward, run.progress.part(0.6, 0.9), depends_on=()
+        )
         run.require(scores, 1)
 
+        # Measures are resampled on the root, and tested there.
         nodes, stems = ({name: own[name] for name in scores} for own in (nodes, stems))
         files = safe_file_names(dict.fromkeys(nodes.values()))
         for node, stem in files.items():

@@ -10,7 +10,7 @@ from brainshape.geometry.agreement import correlation, standardised
 from brainshape.geometry.cortex.alignment import Relief
 from brainshape.geometry.cortex.coarse import CoarseMesh
 from brainshape.geometry.cortex.inflation import SULC_SD, inflate, without_tails
-from brainshape.geometry.surface import Surface
+from brainshape.geometry.submeshes import same_mesh
 from brainshape.io.freesurfer import Hemisphere
 
 _SIZES = (15.0, 100.0)  # mm, root mean square radius; an adult's is 45 to 55
@@ -71,13 +71,6 @@ def folding_of(hemisphere: Hemisphere, kind: str, compute: bool = False) -> Fold
     normals = coarse.surface.with_points(inflation.points).vertex_normals
     relief = Relief(inflation.points, normals, sulc[coarse.nodes])
     return Folding(coarse, relief, sulc, coarse.refined(curvature))
-
-
-def same_mesh(one: Surface, other: Surface) -> bool:
-    """Whether two surfaces have the same triangles, however wound."""
-    return one.faces.shape == other.faces.shape and np.array_equal(
-        one.faces.sum(axis=1), other.faces.sum(axis=1)
-    )
 
 
 def _stored(

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from brainshape.arrays import Floats, Mask, Values
+from brainshape.arrays import Floats, Values
 from brainshape.geometry.cortex.cutting import disc_of, remeshed_disc, rounded, solid
 from brainshape.geometry.cortex.inflation import SIZE
+from brainshape.geometry.cortex.thickness import closest_point_thickness
 from brainshape.geometry.curvature import mean_curvature
 from brainshape.geometry.submeshes import part_of
 from brainshape.geometry.surface import Surface
-from brainshape.geometry.surface_map import SurfaceMap
+from brainshape.geometry.surface_map import SurfaceMap, interpolated
 from brainshape.geometry.validation import validated
 from brainshape.io.freesurfer import ANATOMICAL, Hemisphere
 from brainshape.io.overlays import UNLABELLED, read_label, read_overlay
@@ -24,8 +25,10 @@ from brainshape.io.staging import single_output
 from brainshape.io.surfaces import write_surface
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.notes import Notes
+from brainshape.pipeline.measures import measure_named
+from brainshape.pipeline.medial_wall import cortex_label, read_cortex, without_wall
 from brainshape.progress import SILENT, Progress
-from brainshape.studies.patch_atlas.folding import folding_of, same_mesh
+from brainshape.studies.patch_atlas.folding import folding_of
 from brainshape.studies.patch_atlas.labels import (
     CARRIED,
     DRAWN,
@@ -42,16 +45,16 @@ PLACE = "coarse_position"  # the array of each vertex's place on the inflated re
 
 _NEAR = 0.03  # the region's value some way outside it
 _CURVATURE_SMOOTHING = 1.5  # mm
-_THICKEST = 5.0  # mm, as in FreeSurfer
 
 
 @dataclass(frozen=True)
-class Source:
+class SubjectFiles:
     """A subject's folder or lone surface, and the files that a cohort table adds."""
 
     subject: Path
     sphere: Path | None = None
     label: Path | None = None
+    cortex: Path | None = None
     overlays: dict[str, Path] = field(default_factory=dict)
 
 
@@ -93,7 +96,7 @@ def cut_patch(
     folder, its_notes = reference_folder([path], settings, notes), Notes()
     with one_blas_thread(), ThreadPoolExecutor(1) as meanwhile:
         reference = meanwhile.submit(prepare_reference, folder, settings, its_notes)
-        patch = cut(Source(path), reference.result, settings, notes, progress).patch
+        patch = cut(SubjectFiles(path), reference.result, settings, notes, progress).patch
     notes.extend(its_notes)
     return patch
 
@@ -114,7 +117,7 @@ def write_patch(
 
 
 def cut(
-    source: Source,
+    source: SubjectFiles,
     get_reference: Callable[[], Reference],
     settings: PatchSettings,
     notes: Notes,
@@ -144,7 +147,10 @@ def cut(
     around = reference.surroundings
     onto = SurfaceMap.nearest(found.points[cropped], around.with_points(around.arrays[found.space]))
     inside = onto.pull_back(around.arrays["region"]) > 0.5
-    inside &= _cortex(hemisphere, mesh, labels)[cropped]
+    fits = hemisphere.n_vertices == len(mesh.points)
+    wall = source.cortex or (cortex_label(hemisphere) if fits else None)
+    cortex = read_cortex(wall, len(mesh.points), notes)
+    inside &= cortex[cropped]
     name = str(hemisphere.file(kind))
     disc, kept = disc_of(crop, rounded(crop, inside), name)
     disc = validated(disc.with_arrays({"vertex": cropped[kept]}), name, notes)
@@ -163,8 +169,9 @@ def cut(
     for measure in settings.measures:
         if measure not in arrays:
             values, used = np.full(len(vertices), np.nan), np.unique(disc.faces[back.faces])
-            values[used] = _measure(hemisphere, kind, measure, source, vertices[used])
-            arrays[array_key(measure)] = interpolated(back, values)
+            measured = _measure(hemisphere, kind, measure, source, vertices[used])
+            values[used] = without_wall(measured, measure_named(measure), cortex[vertices[used]])
+            arrays[array_key(measure)] = interpolated(back.matrix, values)
     arrays |= {OWN + key: back.pull_back(values[vertices]) for key, values in labels.items()}
     for key, theirs in labels_among(around.arrays, CARRIED).items():
         arrays[CARRIED + key] = onto.pull_back(theirs)
@@ -192,7 +199,7 @@ def cut(
 
 
 def _own_labels(
-    hemisphere: Hemisphere, mesh: Surface, source: Source, settings: PatchSettings
+    hemisphere: Hemisphere, mesh: Surface, source: SubjectFiles, settings: PatchSettings
 ) -> dict[str, Values]:
     fit = hemisphere.n_vertices == len(mesh.points)
     labels = hemisphere_labels(hemisphere, settings.labels) if fit else {}
@@ -202,18 +209,8 @@ def _own_labels(
     return labels
 
 
-def _cortex(hemisphere: Hemisphere, mesh: Surface, labels: dict[str, Values]) -> Mask:
-    """What is not known to be the medial wall."""
-    for key in ("aparc", "aparc_a2009s"):
-        if key in labels:
-            return labels[key] != UNLABELLED
-    if hemisphere.find("cortex") and hemisphere.n_vertices == len(mesh.points):
-        return hemisphere.label("cortex")
-    return np.ones(len(mesh.points), bool)
-
-
 def _measure(
-    hemisphere: Hemisphere, kind: str, name: str, source: Source, vertices: Values
+    hemisphere: Hemisphere, kind: str, name: str, source: SubjectFiles, vertices: Values
 ) -> Floats:
     """An overlay at these vertices of the surface `kind`, NaN where it is missing."""
     mesh, notes = hemisphere.mesh(kind), hemisphere.notes
@@ -226,37 +223,10 @@ def _measure(
         values = mesh.arrays[name][vertices].astype(float)
     elif name == "thickness" and hemisphere.find("white") and hemisphere.find("pial"):
         notes.repair(f"{source.subject}: thickness was computed from its white and pial surfaces.")
-        values = _thickness(mesh, hemisphere.mesh("white"), hemisphere.mesh("pial"), vertices)
+        values = closest_point_thickness(
+            mesh, hemisphere.mesh("white"), hemisphere.mesh("pial"), vertices
+        )
     else:
         notes.warn(f"{source.subject}: it has no {name}, which is missing (NaN) in its patch.")
         values = np.full(len(vertices), np.nan)
-    return np.where(values > 0, values, np.nan) if name == "thickness" else values
-
-
-def _thickness(mesh: Surface, white: Surface, pial: Surface, vertices: Values) -> Floats:
-    """The mean of the shortest distances from each surface to the other."""
-    points = mesh.points[vertices]
-    low, high = points.min(axis=0) - 2 * _THICKEST, points.max(axis=0) + 2 * _THICKEST
-    parts = [
-        part_of(own, ((own.points > low) & (own.points < high)).all(axis=1)[own.faces[:, 0]])[0]
-        for own in (white, pial)
-    ]
-    if not all(len(part.faces) for part in parts):
-        return np.full(len(vertices), np.nan)
-    distances = []
-    for own, part, other in zip((white, pial), parts, parts[::-1], strict=True):
-        start = (
-            own.points[vertices]
-            if same_mesh(own, mesh)
-            else SurfaceMap.nearest(points, part).points
-        )
-        distances.append(np.linalg.norm(SurfaceMap.nearest(start, other).points - start, axis=1))
-    return np.minimum(np.mean(distances, axis=0), _THICKEST)
-
-
-def interpolated(back: SurfaceMap, values: Floats) -> Floats:
-    """Values at the images, from those corners that have one, if they weigh at least half."""
-    known = np.isfinite(values)
-    weight = back.pull_back(known.astype(float))
-    total = back.pull_back(np.where(known, values, 0))
-    return np.where(weight >= 0.5, total / np.maximum(weight, 0.5), np.nan)
+    return values

@@ -1,20 +1,16 @@
 """The region of the reference that becomes everyone's patch."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
 from brainshape.geometry.cortex.coarse import CoarseMesh
-from brainshape.geometry.cortex.cutting import enclosed, solid
+from brainshape.geometry.cortex.cutting import solid
 from brainshape.geometry.submeshes import pieces_of
 from brainshape.geometry.surface import Surface
 from brainshape.io.freesurfer import Hemisphere
-from brainshape.io.overlays import Parcellation, read_label
-from brainshape.io.reading import existing_file, refusing_damage
-from brainshape.io.surfaces import LPS_FLIP
+from brainshape.io.overlays import Parcellation
+from brainshape.pipeline.masks import read_mask
 from brainshape.studies.patch_atlas.settings import PatchSettings
 
 _ROUNDING = 4.0  # mm
@@ -74,10 +70,8 @@ def medial_temporal(points: Floats, parcels: Parcellation) -> Mask:
 def _chosen(reference: Hemisphere, surface: Surface, settings: PatchSettings) -> Mask:
     if settings.mask_file and settings.parcels:
         raise InputError("Both parcels and mask_file are set. Give only one of them.")
-    if settings.mask_file.lower().endswith(".json"):
-        return _inside_curve(existing_file(settings.mask_file), surface)
     if settings.mask_file:
-        return read_label(settings.mask_file, len(surface.points), reference.notes)
+        return read_mask(settings.mask_file, surface, reference.notes)
     if not reference.find(settings.parcellation):
         raise InputError(
             f"{reference.folder}: the reference has no {reference.hemi}.{settings.parcellation} "
@@ -87,21 +81,3 @@ def _chosen(reference: Hemisphere, surface: Surface, settings: PatchSettings) ->
     if settings.parcels:
         return parcels.mask(settings.parcels)
     return medial_temporal(surface.points, parcels)
-
-
-def _inside_curve(file: Path, surface: Surface) -> Mask:
-    with refusing_damage(file, "a curve saved by Slicer"):
-        curve = json.loads(file.read_bytes())["markups"][0]
-        placed = [p for p in curve["controlPoints"] if p.get("positionStatus") in (None, "defined")]
-        points = np.array([point["position"] for point in placed], float).reshape(-1, 3)
-    if curve.get("coordinateSystem", "LPS") == "LPS":
-        points *= LPS_FLIP
-    if len(points) < 3 or not np.isfinite(points).all():
-        raise InputError(f"{file}: a closed curve needs at least 3 points. Place more.")
-    gaps = [np.linalg.norm(surface.points - point, axis=1).min() for point in points]
-    if max(gaps) > 5 + surface.edge_lengths.mean():
-        raise InputError(
-            f"{file}: point {np.argmax(gaps) + 1} lies {max(gaps):.0f} mm from the reference. "
-            "Draw the curve on the reference's surface."
-        )
-    return enclosed(surface, points)

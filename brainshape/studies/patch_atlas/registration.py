@@ -12,10 +12,11 @@ from brainshape.errors import InputError
 from brainshape.geometry.agreement import correlation
 from brainshape.geometry.cortex.alignment import align
 from brainshape.geometry.spheres import directions, is_sphere
+from brainshape.geometry.submeshes import same_mesh
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.surfaces import read_mesh
 from brainshape.progress import Progress
-from brainshape.studies.patch_atlas.folding import Folding, same_mesh
+from brainshape.studies.patch_atlas.folding import Folding
 from brainshape.studies.patch_atlas.reference import Reference
 
 OWN_ALIGNMENT = "own alignment"

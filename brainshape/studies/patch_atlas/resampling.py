@@ -10,6 +10,7 @@ import numpy as np
 from brainshape.arrays import Floats, Ints
 from brainshape.geometry.agreement import correlation
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.surface_map import interpolated
 from brainshape.rmos.energy import Maps
 from brainshape.studies.patch_atlas.labels import (
     CARRIED,
@@ -19,7 +20,6 @@ from brainshape.studies.patch_atlas.labels import (
     labels_among,
     parcel_dice,
 )
-from brainshape.studies.patch_atlas.patch import interpolated
 from brainshape.studies.patch_atlas.settings import FEATURES
 
 
@@ -39,7 +39,7 @@ class Resampled:
         for name, (_, back) in self.maps.items():
             own, missing = back.target.arrays, np.full(len(back.target.points), np.nan)
             arrays = {
-                key: interpolated(back, own.get(key, missing)).astype(np.float32)
+                key: interpolated(back.matrix, own.get(key, missing)).astype(np.float32)
                 for key in (*self.measures, *FEATURES)
             }
             labels = {OWN + k: back.pull_back(v) for k, v in labels_among(own, OWN).items()}

@@ -11,13 +11,14 @@ from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.io.mappings import map_arrays, read_mapping, stored_map
-from brainshape.io.results import RankedResult, read_arrays, write_arrays
+from brainshape.io.results import RankedResult, StoredSettings, read_arrays, write_arrays
 from brainshape.io.surfaces import read_mesh
 from brainshape.pipeline.findings import read_findings
 from brainshape.rmos.energy import Maps
 from brainshape.rmos.mapping import PairMapping
 from brainshape.rmos.network import ROOT, Tree
 from brainshape.stats.findings import Findings
+from brainshape.studies.patch_atlas.settings import AttachSettings, PatchAtlasSettings
 
 ATLAS, REFERENCE, SIGNATURES, ROI = "atlas.vtp", "reference.vtp", "signatures.npz", "roi.label"
 PATCH, HEMISPHERE, NODE = "patches/{}.vtp", "hemispheres/{}.vtp", "nodes/{}.vtp"
@@ -58,6 +59,7 @@ class PatchAtlasResult(RankedResult):
     """A distributed atlas. Each subject is a node, mapped to the root along a path of others."""
 
     kind = "patch-atlas"
+    settings = StoredSettings(PatchAtlasSettings)
 
     @property
     def root(self) -> str:
@@ -143,6 +145,7 @@ class AttachedCohortResult(PatchAtlasResult):
     """A cohort whose subjects are each mapped to their most similar node of an atlas."""
 
     kind = "patch-atlas-cohort"
+    settings = StoredSettings(AttachSettings)  # type: ignore[assignment]
 
     def _node(self, name: str) -> Surface:
         return read_mesh(self.file(NODE.format(self.record["node_files"][name])))

@@ -3,25 +3,22 @@
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from brainshape.errors import InputError
 from brainshape.io.freesurfer import Hemisphere
-from brainshape.io.reading import AnyPath
 from brainshape.io.results import write_arrays
 from brainshape.io.surfaces import read_mesh, read_surface, write_surface
 from brainshape.notes import Notes
-from brainshape.pipeline.cohort import Cohort, Row, read_cohort
-from brainshape.pipeline.cohort.covariates import with_covariates
+from brainshape.pipeline.cohort import Cohort, CohortSource, Row, load_cohort
 from brainshape.pipeline.glm import check_model
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.rmos.features import feature_values, feature_weights
 from brainshape.studies.patch_atlas.maps import check_patch
-from brainshape.studies.patch_atlas.patch import PLACE, Source, cut, open_subject
+from brainshape.studies.patch_atlas.patch import PLACE, SubjectFiles, cut, open_subject
 from brainshape.studies.patch_atlas.reference import Reference
 from brainshape.studies.patch_atlas.result import HEMISPHERE, PATCH
 from brainshape.studies.patch_atlas.settings import SURFACES, AttachSettings, PatchAtlasSettings
@@ -31,29 +28,19 @@ FOOTPRINT = "footprint-{}.npz"  # in the run's scratch folder
 ICV = "icv"
 
 
-def read_subjects(path: AnyPath, hemi: str, settings: AttachSettings, notes: Notes) -> Cohort:
-    """A table, or a folder of subjects; with covariates, and any intracranial volumes as `icv`."""
-    table = _gifti_sets(Path(path), hemi) or read_cohort(path, notes)
-    if not any(map(table.has, SUBJECT_COLUMNS)):
-        table.require("subject")
-    table.require_unique_ids()
+def read_subjects(
+    cohort: CohortSource, hemi: str, settings: AttachSettings, notes: Notes
+) -> Cohort:
+    """The cohort with its covariates, and with any intracranial volumes as `icv`."""
     if not settings.measures:
         raise InputError("The setting measures is empty. Name at least one, such as thickness.")
-    table = with_covariates(table, settings, notes)
-    if not table.has(ICV):
-        volumes = [_intracranial_volume(row, hemi) for row in table]
-        if any(volumes):
-            pairs = zip(table, volumes, strict=True)
-            rows = tuple(replace(r, cells={**r.cells, ICV: str(v or "")}) for r, v in pairs)
-            table = replace(table, columns=(*table.columns, ICV), rows=rows)
+    optional = ("sphere", "label", "cortex", *settings.measures)
+    table = load_cohort(cohort, settings, notes).with_inputs(SUBJECT_COLUMNS, optional)
+    if not table.has(ICV) and any(volumes := [_intracranial_volume(row, hemi) for row in table]):
+        table = table.with_columns({ICV: [str(volume or "") for volume in volumes]})
     if settings.asks_for_test:
         check_model(table, settings)
     return table
-
-
-def file_columns(settings: AttachSettings) -> tuple[str, ...]:
-    """The cohort's columns that name files."""
-    return (*SUBJECT_COLUMNS, "sphere", "label", *settings.measures)
 
 
 def subject_path(row: Row) -> Path | None:
@@ -109,7 +96,8 @@ def _prepare(
         check_patch(patch := read_surface(path, notes), str(path))
     elif reference:
         overlays = {name: file for name in settings.measures if (file := row.optional_file(name))}
-        source = Source(path, row.optional_file("sphere"), row.optional_file("label"), overlays)
+        sphere, label, cortex = map(row.optional_file, ("sphere", "label", "cortex"))
+        source = SubjectFiles(path, sphere, label, cortex, overlays)
         stored = partial(_reference, reference, reference.stat().st_mtime_ns)
         made = cut(source, stored, settings, notes)
         patch = made.patch
@@ -144,16 +132,3 @@ def _is_patch(path: Path) -> bool:
 def _intracranial_volume(row: Row, hemi: str) -> float | None:
     path = subject_path(row)
     return Hemisphere(path, hemi).intracranial_volume if path and path.is_dir() else None
-
-
-def _gifti_sets(folder: Path, hemi: str) -> Cohort | None:
-    """The subjects of a folder of folders of GIFTI files, which is no FreeSurfer directory."""
-    if not folder.is_dir() or any(folder.glob("*/surf")):
-        return None
-    names = [own.name for own in sorted(folder.iterdir()) if own.is_dir()]
-    names = [name for name in names if Hemisphere(folder / name, hemi).files]
-    rows = [
-        Row(folder, line, {"id": name, "subject": name}, name, folder)
-        for line, name in enumerate(names, 1)
-    ]
-    return Cohort(folder, ("id", "subject"), tuple(rows)) if rows else None

@@ -16,6 +16,7 @@ from brainshape.io.tables import write_table
 from brainshape.pipeline.cohort import Cohort
 from brainshape.pipeline.findings import write_findings
 from brainshape.pipeline.glm import GlmTest, vertex_glm
+from brainshape.pipeline.measures import measure_named
 from brainshape.pipeline.run import Run
 from brainshape.report import patches as report
 from brainshape.stats.outliers import THRESHOLD, flag_outliers
@@ -85,7 +86,7 @@ def summarise(
 
     rows = {method: _scores(own, measure, scores, method) for method, own in carried.items()}
     paths = {name: network.path(name) for name in stems}
-    quality = _quality(rows, cuts, paths)
+    quality = _qc_table(rows, cuts, paths)
     others = [name for name in stems if len(paths[name]) > 1] or list(stems)
     comparison = [_compared(method, [own[n] for n in others]) for method, own in rows.items()]
     write_table(run.path(QUALITY), quality)
@@ -112,7 +113,7 @@ def summarise(
     run.write_report(
         "Cohort attached to a patch atlas" if network.attached else "Patch atlas",
         f"Mapped to the root {root}: {len(stems)} of {len(stems) + len(run.failed)} subjects. "
-        f"Flagged for a look: {flagged or 'none'}."
+        f"Flagged by QC: {flagged or 'none'}."
         + (f" {tests['distributed'].findings.summary}" if tests else ""),
         sections,
     )
@@ -214,7 +215,7 @@ def _compared(method: str, rows: Sequence[Mapping[str, float]]) -> dict[str, Any
     return {"method": method, **means, "worst_dice": worst}
 
 
-def _quality(
+def _qc_table(
     scores: Mapping[str, Summaries], cuts: Summaries, paths: Mapping[str, Sequence[str]]
 ) -> list[dict[str, Any]]:
     """A row for each subject's distributed map, the worst first."""
@@ -258,8 +259,9 @@ def _tests(
                 table,
                 settings,
                 run.progress.part(0.93 + 0.01 * done, 0.94 + 0.01 * done),
-                measure=name if method == "distributed" else f"{name} by the {method} map",
-                unit="mm" if name == "thickness" else "",
+                measure=measure_named(name).called(
+                    name if method == "distributed" else f"{name} by the {method} map"
+                ),
                 regions=regions,
             )
     except InputError as error:

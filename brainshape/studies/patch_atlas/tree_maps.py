@@ -26,7 +26,7 @@ def map_edge(
 ) -> dict[str, Any]:
     """Write the maps between a subject and their parent, and return how RMOS converged."""
     mapping = map_patches(read_mesh(patches[0]), read_mesh(patches[1]), settings, names)
-    write_mapping(mapping, output)
+    write_mapping(mapping, output, eigenfunctions=False)
     return mapping.convergence
 
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from brainshape.arrays import Floats, Mask
 from brainshape.geometry.surface import Surface
-from brainshape.io.results import Result
+from brainshape.io.results import Result, StoredSettings
 from brainshape.io.surfaces import read_mesh
 from brainshape.io.tables import read_table
 from brainshape.signals.retinotopy.scotoma import projection_zone
+from brainshape.studies.retinotopy.settings import RetinotopySettings
 
 MAPS, OVERLAYS, MAGNIFICATION = "maps.vtp", "maps.func.gii", "magnification.csv"
 V1, ZONE, RINGS = "V1.label", "scotoma_zone.label", "rings.csv"
@@ -19,6 +20,7 @@ class RetinotopyResult(Result):
     """One hemisphere's maps, V1 and magnification."""
 
     kind = "function-retinotopy"
+    settings = StoredSettings(RetinotopySettings)
 
     @cached_property
     def surface(self) -> Surface:

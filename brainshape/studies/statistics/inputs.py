@@ -1,25 +1,28 @@
-"""Reading a mapped measure, its common surface and its regions."""
+"""Reading a mapped measure, its common surface, and the parts of a mapped structure."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from brainshape.arrays import Floats
+from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
+from brainshape.geometry.anatomy import STRIATUM
 from brainshape.geometry.procrustes import aligned
 from brainshape.geometry.surface import Surface
 from brainshape.io.overlays import read_overlay
 from brainshape.io.results import RECORD, file_inside, read_record
 from brainshape.io.surfaces import read_mesh
 from brainshape.pipeline.cohort import Cohort, Row
+from brainshape.pipeline.measures import Measure, measure_named
+from brainshape.pipeline.medial_wall import read_cortex, without_wall
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.stats.variables import listed
 
 USUAL_MEASURES = ("thickness", "log_jacobian")
 _MEAN = "mean.vtp"  # of a result that mapped a cohort
-_STRIATUM = ("caudate", "putamen", "accumbens")
 
 
 def result_mean(table: Cohort) -> Path | None:
@@ -41,7 +44,7 @@ def read_overlays(
             file = row.file(column)
             values[row.id] = _one_map(read_overlay(file, len(surface.points), run.notes), file)
         except InputError as error:
-            run.failed[row.id] = str(error)
+            run.fail(row.id, str(error))
     return values
 
 
@@ -63,7 +66,7 @@ def read_point_arrays(
             mirrored = is_mirrored(mesh, frame or mesh, row)
             values[row.id] = _one_map(np.asarray(mesh.arrays[name], float), row.file("surface"))
         except InputError as error:
-            run.failed[row.id] = str(error)
+            run.fail(row.id, str(error))
             continue
         frame, measure = frame or mesh, name
         if not common:
@@ -86,14 +89,37 @@ def is_mirrored(mesh: Surface, common: Surface, row: Row) -> bool:
     )
 
 
-def part_names(mean: Path | None, surface: Surface) -> Sequence[str]:
-    """The names of the parts of a result's mean shape, if it has any."""
+def declared(name: str, zeros: str) -> Measure:
+    """The measure of this name, with 0 taken as the setting `zeros` says."""
+    measure = measure_named(name)
+    if zeros == "value":
+        return replace(measure, missing=None, least=-np.inf)
+    return replace(measure, missing=0) if zeros == "missing" else measure
+
+
+def on_cortex(
+    run: Run, table: Cohort, values: Mapping[str, Floats], measure: Measure
+) -> dict[str, Floats]:
+    """With NaN on each subject's medial wall. Those whose label cannot be read are failed."""
+    kept = {}
+    for row in table.first_rows(values):
+        try:
+            cortex = read_cortex(row.optional_file("cortex"), len(values[row.id]), run.notes)
+            kept[row.id] = without_wall(values[row.id], measure, cortex)
+        except InputError as error:
+            run.fail(row.id, str(error))
+    return kept
+
+
+def part_regions(mean: Path | None, surface: Surface) -> dict[str, Mask]:
+    """The parts of a result's mean shape by name, if it has any."""
     if not mean or "part" not in surface.arrays:
-        return ()
+        return {}
     structure = str(read_record(mean.parent).get("settings", {}).get("structure", ""))
     whole = structure.lower().endswith("striatum") and "+" not in structure
-    names = _STRIATUM if whole else structure.split("+")
-    return names if len(names) > 1 else ()
+    names = STRIATUM if whole else structure.split("+")
+    parts = {name: surface.arrays["part"] == part for part, name in enumerate(names)}
+    return parts if len(parts) > 1 else {}
 
 
 def _usual_array(mesh: Surface) -> str:

@@ -3,15 +3,17 @@
 from functools import cached_property
 
 from brainshape.geometry.surface import Surface
-from brainshape.io.results import Result
+from brainshape.io.results import Result, StoredSettings
 from brainshape.pipeline.findings import read_findings
 from brainshape.stats.findings import Findings
+from brainshape.studies.statistics.settings import StatisticsSettings
 
 
 class StatisticsResult(Result):
     """A linear model fitted at each vertex of a common surface."""
 
     kind = "statistics"
+    settings = StoredSettings(StatisticsSettings)
 
     @cached_property
     def findings(self) -> Findings:

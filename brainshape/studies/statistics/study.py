@@ -13,11 +13,10 @@ from brainshape.io.surfaces import read_mesh
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
-from brainshape.pipeline.cohort import Cohort
-from brainshape.pipeline.cohort.covariates import read_mapped_cohort, with_covariates
+from brainshape.pipeline.cohort import Cohort, CohortSource, load_cohort
 from brainshape.pipeline.findings import CLUSTERS, DESIGN, MAPS, REGIONS, write_findings
 from brainshape.pipeline.glm import GlmTest, check_model, vertex_glm
-from brainshape.pipeline.regions import read_regions
+from brainshape.pipeline.masks import read_regions
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.signals.smoothing import Smoother
@@ -29,7 +28,7 @@ _LEAST_SUBJECTS = 2
 
 
 def vertex_statistics(
-    cohort: AnyPath,
+    cohort: CohortSource,
     output: AnyPath,
     settings: StatisticsSettings | None = None,
     job: Job | None = None,
@@ -41,9 +40,7 @@ def vertex_statistics(
     """
     settings, notes = settings or StatisticsSettings(), Notes()
     named = settings.measure or inputs.USUAL_MEASURES[0]
-    table = with_covariates(read_mapped_cohort(cohort, named, notes), settings, notes)
-    table.require_unique_ids()
-    column = _file_column(table, named, settings)
+    table = _with_inputs(load_cohort(cohort, settings, notes, named), named, settings)
     check_model(table, settings)
     mean = None if settings.surface_file else inputs.result_mean(table)
     given = settings.surface_file or mean
@@ -53,91 +50,78 @@ def vertex_statistics(
         settings,
         job,
         cohort=table,
-        columns=(column,),
         inputs=(given or "", settings.covariate_table, settings.mask_file, settings.region_file),
         writes=(MAPS, CLUSTERS, REGIONS, DESIGN, SUBJECTS),
         notes=notes,
     ) as run:
+        # Everyone's measure is read on the common surface, and left out on their medial wall.
         surface, reading = read_mesh(given, notes) if given else None, run.progress.part(0, 0.1)
-        if surface and column != "surface":
-            values, measure = inputs.read_overlays(run, table, column, surface, reading), column
+        if surface and (name := table.inputs[0]) != "surface":
+            values = inputs.read_overlays(run, table, name, surface, reading)
         else:
-            values, surface, measure = inputs.read_point_arrays(
+            values, surface, name = inputs.read_point_arrays(
                 run, table, settings.measure, surface, reading
             )
+        measure = inputs.declared(name, settings.zeros)
+        values = inputs.on_cortex(run, table, values, measure)
         run.require(values, _LEAST_SUBJECTS)
         assert surface
-        parts = inputs.part_names(mean, surface)
-        mask, regions = read_regions(settings, surface, notes, parts)
-        values = _prepared(values, surface, mask, measure, settings, run.progress.part(0.1, 0.15))
+
+        # It is masked and smoothed.
+        mask, regions = read_regions(settings, {"": surface}, notes)
+        regions = regions if settings.region_file else inputs.part_regions(mean, surface)
+        values = _smoothed(values, surface, mask, settings.fwhm, run.progress.part(0.1, 0.15))
+
+        # A GLM is fitted at each vertex, and its p-values are corrected by permutation.
+        progress = run.progress.part(0.15, 0.85)
         try:
-            analysis = vertex_glm(
-                run,
-                surface,
-                values,
-                table,
-                settings,
-                run.progress.part(0.15, 0.85),
-                measure=measure,
-                unit="mm" if measure.lower() in ("thickness", "displacement") else "",
-                regions=regions,
+            test = vertex_glm(
+                run, surface, values, table, settings, progress, measure=measure, regions=regions
             )
         except InputError as error:
             raise run.with_failures(error) from None
-        folder = run.finish(statistics=_write(run, analysis), measure=measure, convergence={})
+        folder = run.finish(statistics=_write(run, test), measure=name, convergence={})
     return StatisticsResult(folder)
 
 
-def _file_column(table: Cohort, measure: str, settings: StatisticsSettings) -> str:
-    """The column of overlay files, or else that of meshes."""
-    if table.has(measure) and any(map(_names_a_file, table.texts(measure))):
+def _with_inputs(table: Cohort, measure: str, settings: StatisticsSettings) -> Cohort:
+    """The first input is the column of overlay files, or else that of meshes."""
+    if table.names_files(measure):
         if not settings.surface_file and not inputs.result_mean(table):
             raise InputError(
                 f"{table.path}: the files under {measure} hold values but no surface. "
                 "Give the surface that they share as surface_file."
             )
-        return measure
+        return table.with_inputs([measure], ["cortex"])
     if not table.has("surface"):
         raise InputError(
             f"{table.path}: there is no column surface, nor files under {measure}; the columns are "
             f"{', '.join(table.columns[:30])}. Name the column of overlay files as the measure."
         )
-    return "surface"
+    return table.with_inputs(["surface"], ["cortex"])
 
 
-def _names_a_file(text: str) -> bool:
-    return bool(text.strip("0123456789.,+-eE"))
-
-
-def _prepared(
-    values: Mapping[str, Floats],
-    surface: Surface,
-    mask: Mask | None,
-    measure: str,
-    settings: StatisticsSettings,
-    progress: Progress,
+def _smoothed(
+    values: Mapping[str, Floats], surface: Surface, mask: Mask, fwhm: float, progress: Progress
 ) -> dict[str, Floats]:
     """Masked and then smoothed, so that nothing missing or masked leaks into its neighbours."""
     data = np.array(list(values.values()))
-    if settings.zeros == "missing" or (settings.zeros == "auto" and "thick" in measure.lower()):
-        data[data == 0] = np.nan
-    if mask is not None:
-        data[:, ~mask] = np.nan
-    if settings.fwhm:
+    data[:, ~mask] = np.nan
+    if fwhm:
         progress(0, "Smoothing")
-        data = Smoother(surface, settings.fwhm)(data.T, progress=progress).T
+        data = Smoother(surface, fwhm)(data.T, progress=progress).T
     return dict(zip(values, data, strict=True))
 
 
-def _write(run: Run, analysis: GlmTest) -> dict[str, object]:
-    findings, design = analysis.findings, analysis.design
+def _write(run: Run, test: GlmTest) -> dict[str, object]:
+    findings, design = test.findings, test.design
     rows = zip(findings.subjects, design.matrix.tolist(), strict=True)
     write_table(
         run.path(DESIGN),
         [{"id": name, **dict(zip(design.names, row, strict=True))} for name, row in rows],
     )
-    means = zip(findings.subjects, analysis.means, strict=True)
+    means = zip(findings.subjects, test.means, strict=True)
     run.write_subjects({name: {"mean_value": mean} for name, mean in means})
-    sections = analysis.sections(run.progress.part(0.85, 1))
-    run.write_report(f"Vertex-wise statistics: {analysis.measure}", findings.summary, sections)
+    sections = test.sections(run.progress.part(0.85, 1))
+    run.write_report(f"Vertex-wise statistics: {test.measure.name}", findings.summary, sections)
     return write_findings(run, findings)

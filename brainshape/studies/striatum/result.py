@@ -4,9 +4,10 @@ from functools import cached_property
 
 from brainshape.geometry.surface import Surface
 from brainshape.io.mappings import read_mapping
-from brainshape.io.results import RankedResult
+from brainshape.io.results import RankedResult, StoredSettings
 from brainshape.io.surfaces import read_mesh
 from brainshape.rmos.mapping import PairMapping
+from brainshape.studies.striatum.settings import StriatumSettings
 
 MEAN, ATLAS = "mean.vtp", "connectivity_atlas.vtp"
 SURFACE, MAPPING, CORRESPONDED = "surfaces/{}.vtp", "maps/{}.npz", "corresponded/{}.vtp"
@@ -16,6 +17,7 @@ class StriatumResult(RankedResult):
     """A mapped cohort. The mean, the atlas and the corresponded meshes share their triangles."""
 
     kind = "striatum"
+    settings = StoredSettings(StriatumSettings)
 
     @property
     def reference(self) -> str:

@@ -50,7 +50,7 @@ def map_to_reference(
 ) -> dict[str, Any]:
     """Write the maps between a subject's surface and the reference's, and return their quality."""
     mapping = rmos(read_mesh(surfaces[0]), read_mesh(surfaces[1]), settings, names=names)
-    write_mapping(mapping, output)
+    write_mapping(mapping, output, eigenfunctions=False)
     return {
         "quality": mapping.quality,
         "mirrored": mapping.mirrored,

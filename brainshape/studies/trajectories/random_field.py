@@ -13,8 +13,8 @@ from brainshape.geometry.laplacian import EdgeMetric
 from brainshape.geometry.spectrum import eigenpairs
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort
-from brainshape.pipeline.glm import rows_for
 from brainshape.progress import Progress
+from brainshape.stats.corrections import holm
 from brainshape.stats.design import Design, build_design
 from brainshape.stats.vectors import VectorTest, vector_test
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
@@ -43,7 +43,7 @@ def random_field(
     weighted = basis * template.vertex_areas[:, None]
     own = {name: m.arrays["log_jacobian_per_year"] @ weighted for name, m in summary.maps.items()}
     found = RandomField(own, [], [], [], {})
-    table = rows_for(cohort, own)
+    table = cohort.first_rows(own)
     designs = _designs(table, settings) if settings.asks_for_test else []
     for done, design in enumerate(designs):
         progress(done / len(designs), "Testing the coefficients")
@@ -65,9 +65,9 @@ def random_field(
         if "t" in parts:
             effects = np.where(significant, parts["effect"], 0)
             found.differences[design.description] = basis @ effects
-    pairs, adjusted = sorted(found.tests[1:], key=lambda row: row["p"]), 0.0
-    for rank, row in enumerate(pairs):
-        row["p_holm"] = adjusted = min(max(adjusted, (len(pairs) - rank) * row["p"]), 1)
+    pairs = found.tests[1:]
+    for row, adjusted in zip(pairs, holm(np.array([row["p"] for row in pairs])), strict=True):
+        row["p_holm"] = float(adjusted)
     for row in found.tests if pairs else ():
         row.setdefault("p_holm", None)
     return found

@@ -5,11 +5,12 @@ from typing import Any
 
 from brainshape.geometry.surface import Surface
 from brainshape.io.flows import read_flow
-from brainshape.io.results import CohortResult
+from brainshape.io.results import CohortResult, StoredSettings
 from brainshape.io.surfaces import read_mesh
 from brainshape.lddmm import Flow
 from brainshape.pipeline.findings import read_findings
 from brainshape.stats.findings import Findings
+from brainshape.studies.trajectories.settings import TrajectoriesSettings
 
 TEMPLATE, STATISTICS = "template.vtp", "statistics/"
 SURFACE, BASELINE, MAPS = "surfaces/{}/{}.vtp", "baselines/{}.vtp", "on_template/{}.vtp"
@@ -20,6 +21,7 @@ class TrajectoriesResult(CohortResult):
     """Each person's change, on their own first scan and carried to the template."""
 
     kind = "trajectories"
+    settings = StoredSettings(TrajectoriesSettings)
 
     @property
     def groups(self) -> dict[str, list[str]]:

@@ -58,6 +58,11 @@ class Summary:
     fits: Mapping[str, Mapping[str, Any]]  # as `carry` returned them
     group_column: str
 
+    @property
+    def bare_template(self) -> Surface:
+        """The template without its arrays."""
+        return Surface(self.template.points, self.template.faces)
+
     @cached_property
     def groups(self) -> dict[str, list[str]]:
         """The ids in each group; one group of everyone if there is no column of a few groups."""

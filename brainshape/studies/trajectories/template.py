@@ -1,14 +1,12 @@
 """The template: given, or moved to the mean of the cohort's first scans."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.linalg import polar
-from scipy.spatial.distance import cdist
 
-from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.flows import read_flow, write_flow
 from brainshape.io.surfaces import read_mesh, write_surface
@@ -20,14 +18,6 @@ from brainshape.studies.trajectories.settings import TrajectoriesSettings
 
 _MOST_PEOPLE = 60  # spread over the cohort; more would hardly move the mean
 _ITERATIONS = 12
-
-
-def chosen_reference(spreads: Mapping[str, Sequence[float]], given: str, run: Run) -> str:
-    """The given person, or else the one whose proportions are nearest to everyone's."""
-    if given in run.failed:
-        raise InputError(f"The reference {given} failed, so choose another. {run.failed[given]}")
-    rows = np.array(list(spreads.values()))
-    return given or list(spreads)[int(cdist(rows, rows).sum(axis=1).argmin())]
 
 
 def estimated_template(

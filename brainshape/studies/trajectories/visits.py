@@ -10,10 +10,10 @@ from brainshape.io.quantities import has_dates
 from brainshape.io.surfaces import write_surface
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort, Row
+from brainshape.pipeline.cohort.people import person_ids
 from brainshape.pipeline.structures.surfaces import load_shape
 from brainshape.studies.trajectories.settings import YEARS, TrajectoriesSettings
 
-_PERSON_COLUMNS = ("subject", "person", "participant")
 _LONGEST_YEARS = 40
 
 
@@ -26,18 +26,12 @@ class Person:
 
 
 def by_person(table: Cohort, notes: Notes) -> Cohort:
-    """The cohort with a person's id on all their rows, and each one's earliest row first.
-
-    Where every row has an id of its own, a column such as `subject` says whose it is.
-    """
+    """The cohort with a person's id on all their rows, and each one's earliest row first."""
     table.require("time")
-    rows, column = list(table.rows), next(filter(table.has, _PERSON_COLUMNS), "")
-    if column and len({row.id for row in rows}) == len(rows):
-        notes.repair(f"{table.path}: no id is repeated, so the column {column} names the people.")
-        names = [row.text(column) or row.id for row in rows]
-        rows = [
-            replace(r, id=n, cells={**r.cells, "id": n}) for r, n in zip(rows, names, strict=True)
-        ]
+    people, source = person_ids(table)
+    if source:
+        notes.repair(f"{table.path}: no id is repeated, so {source} names the people.")
+    rows = table.with_columns({"id": people}).rows
     place = {name: index for index, name in enumerate(dict.fromkeys(row.id for row in rows))}
     order = np.lexsort(np.array([table.times("time"), [place[row.id] for row in rows]]))
     return replace(table, rows=tuple(rows[index] for index in order))

@@ -1,15 +1,17 @@
-"""What a command is."""
+"""How a study offers its functions to the command line."""
 
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from brainshape.io.results import Result
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
 from brainshape.progress import Progress
 from brainshape.settings import Settings
+
+if TYPE_CHECKING:  # It needs NumPy, which --help does not wait for.
+    from brainshape.io.results import Result
 
 COHORT = "A table with a row for each scan, a column id, and paths relative to the table"
 
@@ -24,45 +26,43 @@ class Call:
     settings: Any  # of the command's class
     job: Job
     notes: Notes = field(default_factory=Notes)
+    # Hears a sentence for the user, and entries for the panel that started the command.
+    tell: Callable[..., None] = lambda sentence, **entries: None
 
 
 @dataclass(frozen=True)
 class Command:
-    """A command such as ``map`` or ``patch-atlas build``. Each setting becomes an option.
+    """What a command takes and does. Each setting becomes an option.
 
     `arguments` maps a name or flag to its help, or to the keywords of argparse's `add_argument`.
     """
 
-    name: str
-    help: str
-    run: Callable[[Call], Result | None]
+    run: Callable[[Call], "Result | None"]
     arguments: Arguments
     settings: type[Settings] = Settings
     output: str = "DIR"  # what the required -o names; empty if there is none
+    # For an option that was left out: the function in `brainshape.demo` that makes a sample of it.
+    samples: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def study(
         cls,
-        name: str,
-        help: str,
-        function: Callable[..., Result],
+        function: Callable[..., "Result"],
         arguments: Arguments,
         settings: type[Settings],
         output: str = "DIR",
     ) -> "Command":
         """Calls ``function(*arguments, output, settings, job, **flags)``."""
 
-        def run(call: Call) -> Result:
+        def run(call: Call) -> "Result":
             given, flags = _values(call.options, arguments)
             return function(*given, call.options.output, call.settings, call.job, **flags)
 
-        return cls(name, help, run, arguments, settings, output)
+        return cls(run, arguments, settings, output)
 
     @classmethod
     def file(
         cls,
-        name: str,
-        help: str,
         function: Callable[..., None],
         arguments: Arguments,
         settings: type[Settings],
@@ -73,7 +73,7 @@ class Command:
             given, progress = _values(call.options, arguments)[0], Progress(call.job.progress)
             function(*given, call.options.output, call.settings, call.notes, progress)
 
-        return cls(name, help, run, arguments, settings, "FILE")
+        return cls(run, arguments, settings, "FILE")
 
 
 def _values(options: Namespace, arguments: Arguments) -> tuple[list[Any], dict[str, Any]]:

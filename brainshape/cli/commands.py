@@ -1,0 +1,90 @@
+"""The commands: those of the table of studies, and `demo` and `check`, which serve them all."""
+
+import pkgutil
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from brainshape.pipeline.command import COHORT, Call, Command
+from brainshape.studies.table import STUDIES
+
+HELP = {
+    "demo": "Run a study on sample data.",
+    **dict(
+        sorted(
+            [
+                ("check", "Describe a cohort, and list every problem of every subject."),
+                *(entry for study in STUDIES for entry in study.commands.items()),
+            ]
+        )
+    ),
+}
+_DEMOS = {name: function for study in STUDIES for name, function in study.demos.items()}
+
+
+def command_named(name: str) -> Command:
+    """One of `HELP`. Only its study is imported."""
+    if name in ("demo", "check"):
+        return _demo() if name == "demo" else _check()
+    study = next(study for study in STUDIES if name in study.commands)
+    return study.load("commands").COMMANDS[name]
+
+
+def add_samples(command: Command, options: Namespace) -> None:
+    """Make the sample that stands in for each such option that was left out."""
+    for option, function in command.samples.items():
+        if getattr(options, option) is None:
+            folder = options.output / _in_demo("packaged.INPUTS")
+            setattr(options, option, _in_demo(function)(folder))
+
+
+def _in_demo(name: str) -> Any:
+    return pkgutil.resolve_name(f"brainshape.demo.{name}")
+
+
+def _demo() -> Command:
+    names = sorted(_DEMOS)
+    return Command(
+        lambda call: _in_demo(_DEMOS[call.options.study])(
+            call.options.output or Path("brainshape-demo", call.options.study), call.job
+        ),
+        {
+            "study": {
+                "nargs": "?",
+                "default": "striatum",
+                "choices": names,
+                "help": f"One of {', '.join(names)}. Default: striatum.",
+            },
+            "-o --output": {
+                "type": Path,
+                "metavar": "DIR",
+                "help": "Where to write. Default: brainshape-demo/STUDY.",
+            },
+        },
+        output="",
+    )
+
+
+def _check() -> Command:
+    from brainshape.io.tables import column_key
+    from brainshape.pipeline.cohort.check import describe_cohort
+    from brainshape.pipeline.cohort.file_check import CheckSettings
+    from brainshape.pipeline.cohort.inputs import INPUTS, side_and_kind
+
+    def run(call: Call) -> None:
+        cohort = describe_cohort(call.options.cohort, call.settings, call.job, call.notes)
+        columns = {
+            column_key(name)
+            for name, column in cohort.columns.items()
+            if side_and_kind(name)[1] not in INPUTS or column.kind == "files"
+        }
+        suited = [next(iter(study.commands)) for study in STUDIES if study.suits(columns)]
+        call.tell(
+            f"{cohort.summary} Its columns suit: {', '.join(suited) or 'no study'}.",
+            description=asdict(cohort),
+        )
+        call.job.problems(cohort.problems)
+        print(f"Problems found: {len(cohort.problems) or 'none'}.")
+
+    return Command(run, {"cohort": f"{COHORT}."}, CheckSettings, output="")

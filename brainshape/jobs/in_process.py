@@ -1,0 +1,32 @@
+"""One worker, which is this process: breakpoints stop, and a profiler sees the work."""
+
+import pickle
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from brainshape.jobs.executor import POLL_SECONDS, Task, attempt
+from brainshape.progress import as_task
+
+
+class InProcess:
+    """An `Executor` that runs each task in turn. A crash in compiled code ends the whole run."""
+
+    def run(self, tasks: Sequence[Task], waiting: Callable[[], None]) -> Iterator[tuple[int, Any]]:
+        asked = time.monotonic()
+
+        def now_and_then() -> None:
+            nonlocal asked
+            if time.monotonic() - asked > POLL_SECONDS:
+                asked = time.monotonic()
+                waiting()
+
+        for index, task in enumerate(tasks):
+            waiting()
+            with as_task(now_and_then):
+                # A worker gets a copy, so a task must not work here by sharing its arguments.
+                outcome = attempt(pickle.loads(pickle.dumps(task)))
+            yield index, outcome
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,31 @@
+"""Whose scan each row of a cohort is."""
+
+import re
+
+from brainshape.pipeline.cohort.table import Cohort
+
+_PERSON_COLUMNS = ("subject", "person", "participant")
+_IN_AN_ID = re.compile(r"(sub-[^\W_]+)_ses-.*|.+\.long\.(.+)")  # BIDS; FreeSurfer's longitudinal
+
+
+def person_ids(cohort: Cohort, column: str = "") -> tuple[list[str], str]:
+    """Each row's person, and what told them, in words; nothing if it is simply the id.
+
+    A `column` that is named decides. Otherwise it is the first of these that gives someone two
+    scans: the id, a column such as `subject`, the person's part of a BIDS or FreeSurfer id.
+    """
+    ids = [row.id for row in cohort]
+
+    def under(name: str) -> tuple[list[str], str]:
+        return [row.text(name) or row.id for row in cohort], f"the column {name}"
+
+    if column:
+        return under(column)
+    parts = [_IN_AN_ID.fullmatch(name) for name in ids]
+    in_ids = [part[1] or part[2] if part else name for part, name in zip(parts, ids, strict=True)]
+    options = [
+        (ids, ""),
+        *map(under, filter(cohort.has, _PERSON_COLUMNS)),
+        (in_ids, "a part of each id"),
+    ]
+    return next((option for option in options if len(set(option[0])) < len(ids)), options[0])

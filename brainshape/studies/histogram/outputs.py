@@ -1,0 +1,68 @@
+"""What is written of the whole cohort: the template, mean histograms, QC and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.geometry.cortex.meshes import inflated, stacked
+from brainshape.geometry.submeshes import joined
+from brainshape.io.results import QUALITY, write_arrays
+from brainshape.io.surfaces import write_surface
+from brainshape.io.tables import write_table
+from brainshape.pipeline.findings import write_findings
+from brainshape.pipeline.run import Run
+from brainshape.report.histogram import descriptor_section, peak_section, stability_section
+from brainshape.report.page import Section
+from brainshape.report.statistics import findings_sections
+from brainshape.stats.findings import Findings
+from brainshape.stats.variables import listed
+from brainshape.studies.histogram.permutation_test import Comparison
+from brainshape.studies.histogram.result import HISTOGRAMS, INFLATED
+from brainshape.studies.histogram.settings import DESCRIPTORS
+from brainshape.studies.histogram.template import Template
+
+
+def write_outputs(
+    run: Run,
+    comparison: Comparison,
+    template: Template,
+    findings: Findings,
+    histograms: Mapping[str, Floats],
+) -> dict[str, Any]:
+    """Returns what result.json holds of them."""
+    run.progress(0.95, "Drawing the report")
+    features, groups, family = comparison.features, comparison.design.levels, template.hemispheres
+    pieces = [inflated(family.member(hemi)) for hemi in family.sizes]
+    write_surface(joined(pieces), run.path(INFLATED))
+    write_arrays(run.path(HISTOGRAMS), {k: own.astype(np.float16) for k, own in histograms.items()})
+    write_table(run.path(QUALITY), template.qc)
+    if unfit := [row["id"] for row in template.qc if "registration" in row["flags"]]:
+        run.notes.warn(
+            f"{listed(unfit)}: the folds do not match the others'. Check the registration."
+        )
+    bins = {"joint": [features.centres(*own) for own in enumerate(features.joint_counts)]}
+    for axis, name in enumerate(DESCRIPTORS):
+        bins[name] = [features.centres(axis, features.settings.marginal_bins)]
+    shown = stacked(*pieces) if len(pieces) > 1 else pieces[0]
+    views = ("left", "right") if len(pieces) > 1 else ()
+    sections = findings_sections(findings, run.progress.part(0.96, 0.99), shown=shown, views=views)
+    sections[2:2] = [
+        descriptor_section(findings, DESCRIPTORS, groups, shown, views),
+        peak_section(findings, DESCRIPTORS, groups, bins, histograms),
+        *([stability_section(findings, shown, views)] if comparison.settings.bootstraps else []),
+    ]
+    text = (
+        "Each subject's mean descriptors, and the correlation of their shape index with the mean "
+        "of the others. Flagged subjects stay in the test."
+    )
+    sections.append(Section("Subjects", text, table=template.qc))
+    run.write_report("Cortical histogram statistics", findings.summary, sections)
+    return {
+        "statistics": write_findings(run, findings),
+        "groups": groups,
+        "hemispheres": {hemi: (part.start, part.stop) for hemi, part in family.slices.items()},
+        "bins": bins,
+        "quality": template.qc,
+    }

@@ -1,0 +1,96 @@
+"""What is written of a match: the flow, the deformed shapes, their fit and the report."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from brainshape.arrays import Floats
+from brainshape.geometry.point_sets import Landmarks, distances, kind_of
+from brainshape.geometry.sizes import sizes
+from brainshape.io.flows import write_flow
+from brainshape.io.markups import Markup, write_markups_json
+from brainshape.io.point_sets import write_shape
+from brainshape.io.tables import write_table
+from brainshape.lddmm import Match
+from brainshape.lddmm.objects import radius
+from brainshape.pipeline.run import Run
+from brainshape.report.flows import match_sections
+from brainshape.studies.lddmm.result import COURSE, FIT, FLOW, SHAPE, deformed_name
+
+_POOR_FIT = 0.05  # mean residual over the shapes' radius
+_MOMENTS = 12  # at least, at which sizes are measured
+
+
+def write_outputs(run: Run, found: Match) -> dict[str, Any]:
+    """Write the result's files, and return what result.json holds of them."""
+    flow, fit, jacobians, objects = found.flow, [], [], []
+    write_flow(flow, run.path(FLOW))
+    for number, term in enumerate(found.terms, 1):
+        write_shape(term.source, run.path(SHAPE.format(number, 0)))
+        for k in range(1, len(flow.times)):
+            run.progress(0.85, "Writing the result")
+            jacobians.append(flow.jacobian(term.source.points, flow.times[k]))
+            fit.append(_write_deformed(run, found, number, k, jacobians[-1]))
+        objects.append(
+            {"kind": kind_of(term.source), "names": [Path(name).name for name in term.names]}
+            | {"weight": term.weight, "metric": term.metric, "data_width": term.data_width}
+        )
+    count = len(flow.momenta)
+    places = np.linspace(0, count, count * max(-(-_MOMENTS // count), 3) + 1)
+    course = []
+    for time in np.interp(places, np.arange(count + 1), flow.times):
+        run.progress(0.9)
+        course.append({"time": time, **sizes(flow.apply(found.terms[0].source, time))})
+    write_table(run.path(FIT), fit)
+    write_table(run.path(COURSE), course)
+    first, *others = (Path(name).name for name in found.terms[0].names)
+    run.write_report(
+        "Flow through a sequence" if count > 1 else "Flow between two shapes",
+        f"{first} matched by LDDMM to {others[0] if count == 1 else f'{count} targets'}, with "
+        f"{len(flow.control_points):,} control points and a kernel {flow.kernel.width:.3g} mm "
+        f"wide. The geodesic length is {flow.lengths.sum():.3g} mm.",
+        match_sections(found, jacobians[:count], fit, course),
+    )
+    return {
+        "objects": objects,
+        "flow_width": flow.kernel.width,
+        "geodesic_lengths": flow.lengths,
+        "fit": fit,
+        "sizes": course,
+    }
+
+
+def _write_deformed(
+    run: Run, found: Match, number: int, k: int, jacobian: Floats
+) -> dict[str, Any]:
+    """Write one object's target and its deformed source, and return their row of the fit."""
+    term, name = found.terms[number - 1], deformed_name(k, number)
+    target, deformed = term.observed[k - 1], found.deformed[number - 1][k - 1]
+    there, back = found.residuals[number - 1][k - 1], distances(target, deformed)
+    write_shape(target, run.path(SHAPE.format(number, k)))
+    write_shape(deformed, run.path(f"{name}.vtp"), {"jacobian": jacobian, "residual_mm": there})
+    if isinstance(deformed, Landmarks):
+        write_markups_json(Markup(deformed.points, deformed.names), run.path(f"{name}.mrk.json"))
+    size = radius([own.source for own in found.terms]) or found.flow.kernel.width
+    if (worst := max(there.mean(), back.mean())) > _POOR_FIT * size:
+        run.notes.warn(
+            f"{term.names[k]}: the deformed source stays {worst:.2g} mm from it on average. "
+            "Check the alignment, narrow the flow's kernel, or lower the stiffness."
+        )
+    if jacobian.min() <= 0:
+        run.notes.warn(
+            f"{term.names[k]}: the flow folds. Widen its kernel, or raise the stiffness."
+        )
+    return {
+        "object": number,
+        "target": k,
+        "time": found.flow.times[k],
+        "residual_mm": there.mean(),
+        "residual_back_mm": back.mean(),
+        "largest_residual_mm": max(there.max(), back.max()),
+        "least_jacobian": jacobian.min(),
+        "greatest_jacobian": jacobian.max(),
+        **sizes(deformed),
+        **{f"target_{key}": value for key, value in sizes(target).items()},
+    }
