@@ -12,7 +12,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.report.patches import outer_views, posed_as_root
 from brainshape.report.render import VIEWS
 from brainshape.studies.patch_atlas import PatchAtlasResult
-from brainshape.studies.patch_atlas.labels import CARRIED, OWN, label_names
+from brainshape.studies.patch_atlas.labels import REFERENCE_LABEL, SUBJECT_LABEL, label_names
 from BrainShapeSlicer import Controls, Labels, Scalars, Series, Stage
 from BrainShapeSlicer.colours import colourLimits
 from BrainShapeSlicer.findings import drawFindings
@@ -196,18 +196,22 @@ def _captions(names: list[str]) -> dict[str, str]:
         "mean_thickness": _("Mean thickness (mm)"),
     }
     for name in names:
-        if name.startswith(OWN):
-            known[name] = name.removeprefix(OWN)
-        elif name.startswith(CARRIED):
-            known[name] = _("{labels} of the reference").format(labels=name.removeprefix(CARRIED))
+        if name.startswith(SUBJECT_LABEL):
+            known[name] = name.removeprefix(SUBJECT_LABEL)
+        elif name.startswith(REFERENCE_LABEL):
+            known[name] = _("{labels} of the reference").format(
+                labels=name.removeprefix(REFERENCE_LABEL)
+            )
     return {name: known.get(name, name) for name in names}
 
 
 def _colourings(name: str, *values: Values) -> list[Scalars | Labels]:
     """One array on several patches, on a common scale."""
     title = _captions([name])[name]
-    if name.startswith((OWN, CARRIED)):
-        names = label_names(name.removeprefix(OWN).removeprefix(CARRIED), np.concatenate(values))
+    if name.startswith((SUBJECT_LABEL, REFERENCE_LABEL)):
+        names = label_names(
+            name.removeprefix(SUBJECT_LABEL).removeprefix(REFERENCE_LABEL), np.concatenate(values)
+        )
         return [Labels(each, title, names or {0: _("None")}) for each in values]
     ramp = "diverging" if name == "sulc" or name.endswith("curvature") else "sequential"
     return [Scalars(each, title, ramp, colourLimits(*values, ramp=ramp)) for each in values]

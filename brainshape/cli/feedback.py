@@ -69,8 +69,8 @@ class Feedback:
     ) -> None:
         """List repairs and warnings; only the first few, if a report has them all."""
         self._clear()
-        for kind, own in (("repaired", repairs), ("warning", warnings)):
-            messages = list(gathered(own) if report else own)
+        for kind, sentences in (("repaired", repairs), ("warning", warnings)):
+            messages = list(gathered(sentences) if report else sentences)
             shown = messages[:_NOTES_SHOWN] if report else messages
             for message in shown:
                 self.say(f"{kind}: {message}")

@@ -62,8 +62,8 @@ class Fields:
     def points(self) -> list[Floats]:
         """The voxels of each structure, or the nearest to being so."""
         return [
-            own.to_ras(np.argwhere(own.values <= max(own.values.min(), 0)))
-            for own in self.structures
+            field.to_ras(np.argwhere(field.values <= max(field.values.min(), 0)))
+            for field in self.structures
         ]
 
     @cached_property
@@ -73,7 +73,7 @@ class Fields:
     @cached_property
     def offsets(self) -> Floats:
         """(n_structures, 3): from the centre to each structure's."""
-        return np.array([own.mean(axis=0) for own in self.points]) - self.centre
+        return np.array([inside.mean(axis=0) for inside in self.points]) - self.centre
 
     @cached_property
     def covariance(self) -> Floats:
@@ -85,13 +85,13 @@ class Fields:
     def unit(self) -> float:
         """The size of the detail that alignment looks at, in mm."""
         first = self.structures[0]
-        volumes = np.array([len(own) for own in self.points]) * first.voxel_volume
+        volumes = np.array([len(inside) for inside in self.points]) * first.voxel_volume
         return _unit(volumes, len(self.axes), voxel_size(first))
 
-    def in_frame(self, to_own: Floats) -> "Fields":
-        """The same fields in the frame whose points `to_own` takes to theirs."""
-        back = np.linalg.inv(to_own)
-        return Fields([Volume(own.values, back @ own.affine) for own in self.structures])
+    def in_frame(self, to_subject: Floats) -> "Fields":
+        """The same fields in the frame whose points `to_subject` takes to theirs."""
+        back = np.linalg.inv(to_subject)
+        return Fields([Volume(field.values, back @ field.affine) for field in self.structures])
 
 
 def _unit(volumes: Floats, dimensions: int, voxel: float) -> float:
@@ -101,12 +101,14 @@ def _unit(volumes: Floats, dimensions: int, voxel: float) -> float:
 def mean_template(subjects: Iterable[tuple[Fields, Floats]], like: Fields) -> Fields:
     """The mean of subjects' fields under their transforms, in boxes round those of `like`."""
     lattice = upright_lattice(_TEMPLATE_SPACING * like.unit, like.axes, like.centre)
-    grids = [Grid.covering(own, lattice, like.axes, _REACH * like.unit) for own in like.points]
+    grids = [
+        Grid.covering(inside, lattice, like.axes, _REACH * like.unit) for inside in like.points
+    ]
     totals, count, far = [np.zeros(grid.shape, np.float32) for grid in grids], 0, _REACH * like.unit
     for fields, transform in subjects:
         count += 1
-        for total, grid, own in zip(totals, grids, fields.structures, strict=True):
-            total += np.minimum(resampled(own, grid, transform, far).values, far)
+        for total, grid, structure in zip(totals, grids, fields.structures, strict=True):
+            total += np.minimum(resampled(structure, grid, transform, far).values, far)
     return Fields([grid.volume(total / count) for grid, total in zip(grids, totals, strict=True)])
 
 
@@ -127,8 +129,8 @@ def fit(subject: Fields, template: Fields, kind: str, start: Floats | None = Non
 def _poses(subject: Fields, template: Fields, kind: str) -> list[Floats]:
     """The header's pose first; then those that match principal axes, or the structures' centres."""
     axes = template.axes
-    own, other = (np.linalg.eigh(each.covariance)[1] for each in (subject, template))
-    turns = [own * signs @ other.T for signs in product((1, -1), repeat=len(axes))]
+    subject_axes, other = (np.linalg.eigh(each.covariance)[1] for each in (subject, template))
+    turns = [subject_axes * signs @ other.T for signs in product((1, -1), repeat=len(axes))]
     turns = [np.eye(len(axes)), *(turn for turn in turns if np.linalg.det(turn) > 0)]
     if len(template.structures) >= len(axes):
         turns.append(best_rotation(subject.offsets[:, axes].T @ template.offsets[:, axes], 1))
@@ -146,17 +148,17 @@ class _Band:
 
     def __init__(self, template: Fields, kind: str, width: float, most: int) -> None:
         self._width, self._unit = width * template.unit, template.unit
-        near = [np.flatnonzero(np.abs(own.values) < self._width) for own in template.structures]
+        near = [np.flatnonzero(np.abs(field.values) < self._width) for field in template.structures]
         step = 1 + sum(map(len, near)) // most
         self._points, targets, slopes = [], [], []
-        for own, voxels in zip(template.structures, near, strict=True):
-            values, gradient = self._saturated(own.values), np.zeros((len(voxels[::step]), 3))
+        for field, voxels in zip(template.structures, near, strict=True):
+            values, gradient = self._saturated(field.values), np.zeros((len(voxels[::step]), 3))
             at = np.unravel_index(voxels[::step], values.shape)
             for axis in template.axes:
                 gradient[:, axis] = np.gradient(values, axis=axis)[at]
-            self._points.append(own.to_ras(np.transpose(at)))
+            self._points.append(field.to_ras(np.transpose(at)))
             targets.append(values[at])
-            slopes.append(gradient @ np.linalg.inv(own.affine[:3, :3]))
+            slopes.append(gradient @ np.linalg.inv(field.affine[:3, :3]))
         self._target, slope = np.concatenate(targets), np.concatenate(slopes)
         self._motions = _motions(template, kind)
         points = np.concatenate(self._points)
@@ -184,8 +186,10 @@ class _Band:
 
     def _residuals(self, subject: Fields, transform: Floats) -> Floats:
         pairs = zip(subject.structures, self._points, strict=True)
-        found = np.concatenate([sampled(own, moved(transform, points)) for own, points in pairs])
-        return self._saturated(found) - self._target
+        distances = np.concatenate(
+            [sampled(field, moved(transform, points)) for field, points in pairs]
+        )
+        return self._saturated(distances) - self._target
 
     def _saturated(self, distances: Floats) -> Floats:
         """Beyond the band all distances are alike, so a missing part does not drag the rest."""

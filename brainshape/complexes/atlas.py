@@ -34,7 +34,7 @@ class Ladder:
             .clip(0.001, 100)
         )
         hbars = np.unique([hbar, *hbars[np.abs(np.log(hbars / hbar)) > 0.15]])
-        return cls(hbars, np.array([field_at(own).values.ravel() for own in hbars.tolist()]))
+        return cls(hbars, np.array([field_at(rung).values.ravel() for rung in hbars.tolist()]))
 
     def at(self, hbar: float) -> Floats:
         """(n_voxels,), interpolated in log hbar."""
@@ -93,8 +93,8 @@ def levelled(
     near = field.values < 2 * most
     values, numbers = field.values[near], territories.values[near]
     for number, shape in enumerate(alone, 1):
-        if len(own := values[numbers == number]) > 1:
-            levels[number] = level_enclosing(Volume(own, field.affine), shape.volume)
+        if len(inside := values[numbers == number]) > 1:
+            levels[number] = level_enclosing(Volume(inside, field.affine), shape.volume)
     shifted = field.values - blurred(levels.clip(-most, most)[territories.values])
     total = np.count_nonzero(field.values < 0) * field.voxel_volume
     return Volume(shifted - level_enclosing(Volume(shifted, field.affine), total), field.affine)

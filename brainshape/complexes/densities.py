@@ -67,13 +67,13 @@ class Densities:
         """
         log_lengths = np.log(self._lengths)
         shifts = self.hbar * (log_lengths - np.log(np.maximum(coefficients, 1e-30)))
-        found = np.empty(self.distances.shape[1], np.float32)
+        distance = np.empty(self.distances.shape[1], np.float32)
         for voxels, heights in self._blocks():
             heights += shifts[:, None].astype(np.float32)
             lowest = heights.min(axis=0)
             heights -= lowest
-            found[voxels] = lowest - self.hbar * np.log(_decay(heights, self.hbar).sum(axis=0))
-        return found + np.float32(np.mean(self._least - self.hbar * log_lengths))
+            distance[voxels] = lowest - self.hbar * np.log(_decay(heights, self.hbar).sum(axis=0))
+        return distance + np.float32(np.mean(self._least - self.hbar * log_lengths))
 
     @cached_property
     def _products(self) -> Floats:

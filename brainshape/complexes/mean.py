@@ -31,7 +31,7 @@ class MeanSettings(Settings):
     distance: str = setting("signed", "The distance transform.", choices=("signed", "unsigned"))
     centre: str = setting(
         "mean",
-        "The Karcher mean, or the geodesic median, which outliers move less.",
+        "The Frechet (Karcher) mean, or the geodesic median, which outliers move less.",
         choices=("mean", "median"),
     )
     level: str = setting(

@@ -83,10 +83,10 @@ def quality_curves(
         progress(done / _FOLDS)
         others = np.delete(points, left_out, axis=0)
         mean = hypersphere.frechet_mean(others @ others.T).coefficients @ others
-        own_axes, _ = _model(others, mean)
-        scores = hypersphere.log(mean, points[left_out]) @ own_axes.T
+        training_axes, _ = _model(others, mean)
+        scores = hypersphere.log(mean, points[left_out]) @ training_axes.T
         for kept in range(1, count + 1):
-            rebuilt = hypersphere.exp(mean, scores[:, :kept] @ own_axes[:kept])
+            rebuilt = hypersphere.exp(mean, scores[:, :kept] @ training_axes[:kept])
             errors[left_out, kept - 1] = hypersphere.distance(rebuilt, points[left_out])
     draws = random.normal(size=(_SAMPLES, count)) * np.sqrt(variances[:count])
     rows = []

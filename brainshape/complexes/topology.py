@@ -62,10 +62,12 @@ def with_topology(atlas: Volume, templates: Sequence[Mask]) -> Ints:
     moving = True
     while moving:
         moving = False
-        for number, own, wanted, rank in work:
-            before = own == number
-            after = lattice.shrink(lattice.grow(before, wanted & (own == 0), -rank), ~wanted, rank)
-            own[before], own[after] = 0, number
+        for number, current, wanted, rank in work:
+            before = current == number
+            after = lattice.shrink(
+                lattice.grow(before, wanted & (current == 0), -rank), ~wanted, rank
+            )
+            current[before], current[after] = 0, number
             moving |= not np.array_equal(before, after)
     return labels[1:-1, 1:-1, 1:-1]
 

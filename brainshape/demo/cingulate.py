@@ -83,9 +83,9 @@ class Simulation:
                 name = f"{group}-{number}"
                 exact = name == SETTINGS.reference
                 points = anatomy.points if exact else _warped(anatomy.points, random)
-                own = smoother(random.standard_normal(len(points)))
+                noise = smoother(random.standard_normal(len(points)))
                 thickness = (
-                    anatomy.arrays["thickness"] + 0.1 * own / own.std() - ill * self.thinning
+                    anatomy.arrays["thickness"] + 0.1 * noise / noise.std() - ill * self.thinning
                 )
                 files = {
                     "surface": f"{name}.vtp",

@@ -49,7 +49,7 @@ def planted_maps(places: Values, farthest: float = 12.0) -> dict[str, Values]:
 
 def grid(xs: Floats, ys: Floats) -> Surface:
     """A flat sheet that faces +z."""
-    x, y = (own.ravel() for own in np.meshgrid(xs, ys, indexing="ij"))
+    x, y = (axis.ravel() for axis in np.meshgrid(xs, ys, indexing="ij"))
     corner, step = np.arange(len(x)).reshape(len(xs), -1)[:-1, :-1].reshape(-1, 1, 1), len(ys)
     faces = corner + np.array([[0, step, step + 1], [0, step + 1, 1]])
     return Surface(np.c_[x, y, np.zeros(len(x))], faces.reshape(-1, 3))
@@ -61,7 +61,7 @@ def folded_sheet(spacing: float = 1.5) -> Surface:
     flat = grid(along, np.arange(-42, 42.1, spacing))
     x, y, _ = flat.points.T
     slope = np.sin(along / 5)
-    bent = [np.interp(x, along, np.cumsum(spacing * own(slope))) for own in (np.cos, np.sin)]
+    bent = [np.interp(x, along, np.cumsum(spacing * wave(slope))) for wave in (np.cos, np.sin)]
     return Surface(np.c_[bent[0], y, bent[1]], flat.faces, planted_maps(x - 1j * y))
 
 
@@ -92,7 +92,7 @@ def occipital_lobe() -> Surface:
     axes = np.array([forward, np.cross(middle, forward)]) / np.linalg.norm(forward)
     shrink = np.sqrt(white.vertex_areas[calcarine].sum() / sphere.vertex_areas[calcarine].sum())
     near = sphere.points @ middle > 65
-    lobe, ball = (subdivided(marked_part(own, near)[0]) for own in (white, sphere))
+    lobe, ball = (subdivided(marked_part(mesh, near)[0]) for mesh in (white, sphere))
     return lobe.with_arrays(planted_maps(shrink * (ball.points - pole) @ axes.T @ [1, -1j]))
 
 

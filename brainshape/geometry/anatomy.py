@@ -103,17 +103,17 @@ def _take_side(words: list[str]) -> tuple[str, list[str]]:
 
 def name_structures(labels: Iterable[tuple[str, int]]) -> dict[str, tuple[int, ...]]:
     """Gather (name, value) pairs under canonical names, adding the striatum and the insula."""
-    found: dict[str, set[int]] = {}
+    values_by_name: dict[str, set[int]] = {}
     for name, value in labels:
-        found.setdefault(canonical_name(name), set()).add(int(value))
+        values_by_name.setdefault(canonical_name(name), set()).add(int(value))
     for side in ("left-", "right-", ""):
-        if side + "caudate" in found and side + "putamen" in found:
-            parts = [found.get(side + part, set()) for part in STRIATUM]
-            found.setdefault(side + "striatum", set()).update(*parts)
-        insular = [found[side + part] for part in _INSULA if side + part in found]
+        if side + "caudate" in values_by_name and side + "putamen" in values_by_name:
+            parts = [values_by_name.get(side + part, set()) for part in STRIATUM]
+            values_by_name.setdefault(side + "striatum", set()).update(*parts)
+        insular = [values_by_name[side + part] for part in _INSULA if side + part in values_by_name]
         if insular:
-            found.setdefault(side + "insula", set()).update(*insular)
-    return {name: tuple(sorted(values)) for name, values in found.items() if name}
+            values_by_name.setdefault(side + "insula", set()).update(*insular)
+    return {name: tuple(sorted(values)) for name, values in values_by_name.items() if name}
 
 
 _INSULA = (

@@ -65,7 +65,7 @@ def bridges(region: Volume, touching: Mask, toll: Toll, least_share: float = 0.0
     step = region.spacing.mean()
     waiting = (sizes >= least_share * sizes.sum())[owners]
     cost, partner = np.full(len(points), np.inf), np.zeros_like(points)
-    newest, found = sizes.argmax(), []
+    newest, paths = sizes.argmax(), []
     while (waiting := waiting & (owners != newest)).any():
         shore = points[owners == newest]
         lengths, nearest = KDTree(shore).query(points[waiting])
@@ -81,8 +81,8 @@ def bridges(region: Volume, touching: Mask, toll: Toll, least_share: float = 0.0
         facing &= np.linalg.norm(points - points[best], axis=1) <= radius
         nodes = _span(region, points[facing], partner[facing])
         ends = np.array([partner[best], points[best]])
-        found.append(Bridge(nodes, ends, max(float(lengths[best] - step), 0.0)))
-    return found
+        paths.append(Bridge(nodes, ends, max(float(lengths[best] - step), 0.0)))
+    return paths
 
 
 def _span(region: Volume, starts: Floats, ends: Floats) -> Ints:

@@ -120,25 +120,25 @@ def _safe_together(edges: Edges, pairs: Ints) -> Ints:
     a, b = edges.start[pairs], edges.end[pairs]
     owner, second = np.full(count, -1), np.zeros(count, int)
     owner[a], owner[b], second[b] = rank, rank, 1
-    own, other = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]
-    used = (owner[own] >= 0) & (owner[own] != owner[other])
-    own, other = own[used], other[used]
-    keys = np.sort(owner[own] * count + other)
+    tails, other = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]
+    used = (owner[tails] >= 0) & (owner[tails] != owner[other])
+    tails, other = tails[used], other[used]
+    keys = np.sort(owner[tails] * count + other)
     shared = np.bincount(keys[1:][keys[1:] == keys[:-1]] // count, minlength=len(pairs))
     border = edges.is_border[pairs]
     safe = shared == 2 - border
     safe &= border | ~(edges.on_border[a] & edges.on_border[b])
     safe &= edges.valences[a] + edges.valences[b] > np.where(border, 4, 6)
 
-    earlier = (owner[other] >= 0) & (owner[other] < owner[own])
+    earlier = (owner[other] >= 0) & (owner[other] < owner[tails])
     earlier[earlier] = safe[owner[other[earlier]]]
-    own, other = own[earlier], other[earlier]
+    tails, other = tails[earlier], other[earlier]
     # On a loop of four, two links between the edges have no end in common.
-    meetings, meeting = np.unique(owner[own] * count + owner[other], return_inverse=True)
-    links = np.bincount(meeting, 1 << (2 * second[own] + second[other])).astype(int)
+    meetings, meeting = np.unique(owner[tails] * count + owner[other], return_inverse=True)
+    links = np.bincount(meeting, 1 << (2 * second[tails] + second[other])).astype(int)
     safe[meetings[(links & 9 == 9) | (links & 6 == 6)] // count] = False
     # Two edges that each end on a border could together join it to itself.
-    safe[owner[own[edges.on_border[a[owner[own]]] | edges.on_border[b[owner[own]]]]]] = False
+    safe[owner[tails[edges.on_border[a[owner[tails]]] | edges.on_border[b[owner[tails]]]]]] = False
     return pairs[safe]
 
 

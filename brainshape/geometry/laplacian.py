@@ -62,9 +62,12 @@ class EdgeMetric:
         start, end = self.surface.edges.T
         weights = self.edge_weights
         diagonal = np.bincount(start, weights, count) + np.bincount(end, weights, count)
-        own = np.arange(count)
+        vertices = np.arange(count)
         return sparse.csr_array(
-            (np.r_[-weights, -weights, diagonal], (np.r_[start, end, own], np.r_[end, start, own]))
+            (
+                np.r_[-weights, -weights, diagonal],
+                (np.r_[start, end, vertices], np.r_[end, start, vertices]),
+            )
         )
 
     def spread(self, amounts: Floats, sigma: float) -> Floats:

@@ -48,9 +48,9 @@ def pinches(region: Mask) -> Mask:
     """Nodes where the region, or a gap in it, is only one node thick."""
     inner = ndimage.binary_erosion(region, STAR)
     nodes = np.flatnonzero(ndimage.binary_dilation(region, STAR) & ~inner & _interior(region))
-    found = np.zeros(region.shape, bool)
-    found.flat[nodes] = ~_is_simple()[_patterns(region, nodes)]
-    return found
+    pinched = np.zeros(region.shape, bool)
+    pinched.flat[nodes] = ~_is_simple()[_patterns(region, nodes)]
+    return pinched
 
 
 def grow(region: Mask, into: Mask, priority: Floats | None = None) -> Mask:

@@ -79,12 +79,12 @@ def triangulate(points: Floats, sizes: Ints, corners: Ints) -> Ints:
 
 
 def _clip_ears(ring: Floats) -> Ints:
-    polygon, found = vtkPolygon(), vtkIdList()
+    polygon, ears = vtkPolygon(), vtkIdList()
     polygon.GetPoints().SetData(numpy_to_vtk(ring, deep=True))
     for index in range(len(ring)):
         polygon.GetPointIds().InsertNextId(index)
-    polygon.TriangulateLocalIds(0, found)
-    return np.array([found.GetId(i) for i in range(found.GetNumberOfIds())], int).reshape(-1, 3)
+    polygon.TriangulateLocalIds(0, ears)
+    return np.array([ears.GetId(i) for i in range(ears.GetNumberOfIds())], int).reshape(-1, 3)
 
 
 def _cells(cells: Any) -> tuple[Ints, Ints]:

@@ -24,9 +24,9 @@ def best_rotation(covariance: Floats, determinant: int = 0) -> Floats:
 def aligned(points: Floats, fixed: Floats, weights: Floats, *, mirror: bool = False) -> Floats:
     """(n, d) points moved rigidly onto `fixed`, after a reflection if `mirror`."""
     centre = np.average(fixed, axis=0, weights=weights)
-    own, other = points - np.average(points, axis=0, weights=weights), fixed - centre
-    own = own @ best_rotation((own.T * weights) @ other, -1 if mirror else 1)
-    return own + centre
+    moving, other = points - np.average(points, axis=0, weights=weights), fixed - centre
+    moving = moving @ best_rotation((moving.T * weights) @ other, -1 if mirror else 1)
+    return moving + centre
 
 
 def mean_shape(
@@ -43,7 +43,10 @@ def mean_shape(
     """
     flips = mirrored or [False] * len(shapes)
     moved = np.array(
-        [aligned(own, frame, weights, mirror=flip) for own, flip in zip(shapes, flips, strict=True)]
+        [
+            aligned(shape, frame, weights, mirror=flip)
+            for shape, flip in zip(shapes, flips, strict=True)
+        ]
     )
     if scale:
         centre = np.average(frame, axis=0, weights=weights)
@@ -51,7 +54,7 @@ def mean_shape(
         moved = centre + (moved - centre) * (sizes.mean() / sizes)[:, None, None]
     mean = moved.mean(axis=0)
     for _ in range(_ROUNDS):
-        moved = np.array([aligned(own, mean, weights) for own in moved])
+        moved = np.array([aligned(shape, mean, weights) for shape in moved])
         previous, mean = mean, moved.mean(axis=0)
         if np.abs(mean - previous).max() < _SETTLED_MM:
             break

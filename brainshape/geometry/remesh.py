@@ -170,9 +170,9 @@ class _Remesher:
         """Slide each vertex towards the middle of its neighbours, then back onto the surface."""
         mesh, edges = self.mesh, self.edges
         faces, points, size = mesh.faces, mesh.points, mesh.arrays["size"]
-        own, other = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]
-        springs = 1 / (size[own] + size[other])
-        average = sparse.csr_array((springs / np.bincount(own, springs)[own], (own, other)))
+        tails, other = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]
+        springs = 1 / (size[tails] + size[other])
+        average = sparse.csr_array((springs / np.bincount(tails, springs)[tails], (tails, other)))
         normals = mesh.vertex_normals
         for _ in range(2):
             move = average @ points - points

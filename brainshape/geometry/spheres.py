@@ -45,9 +45,11 @@ def along_rays(rays: Floats, sphere: Surface, onto: Surface | None = None) -> Su
     pending = np.arange(len(rays))
     for count in _CANDIDATES:
         near = tree.query(rays[pending], min(count, len(corners)))[1]
-        own = corners[near]
+        candidates = corners[near]
         shares = np.einsum(
-            "nd,nkcd->nkc", rays[pending], np.cross(own[:, :, [1, 2, 0]], own[:, :, [2, 0, 1]])
+            "nd,nkcd->nkc",
+            rays[pending],
+            np.cross(candidates[:, :, [1, 2, 0]], candidates[:, :, [2, 0, 1]]),
         )
         total = shares.sum(axis=2, keepdims=True)
         shares = np.divide(shares, total, out=np.full_like(shares, -1e9), where=total != 0)
@@ -61,5 +63,5 @@ def along_rays(rays: Floats, sphere: Surface, onto: Surface | None = None) -> Su
 
 def _centre(points: Floats) -> Floats:
     mean = points.mean(axis=0)
-    own = points - mean
-    return mean + np.linalg.lstsq(own.T @ own, own.T @ (own**2).sum(axis=1))[0] / 2
+    centred = points - mean
+    return mean + np.linalg.lstsq(centred.T @ centred, centred.T @ (centred**2).sum(axis=1))[0] / 2

@@ -31,7 +31,7 @@ def piece_numbers(surface: Surface, marked: Mask) -> Ints:
 def pieces_of(surface: Surface, marked: Mask) -> list[Ints]:
     """The vertices of each connected piece of the marked ones, the largest first."""
     numbers = piece_numbers(surface, marked)
-    pieces = (np.flatnonzero(numbers == own) for own in range(numbers.max() + 1))
+    pieces = (np.flatnonzero(numbers == number) for number in range(numbers.max() + 1))
     return sorted(pieces, key=len, reverse=True)
 
 
@@ -41,7 +41,10 @@ def joined(pieces: Sequence[Surface]) -> Surface:
     return Surface(
         np.concatenate([piece.points for piece in pieces]),
         np.concatenate([piece.faces + start for piece, start in zip(pieces, starts, strict=False)]),
-        {name: np.concatenate([own.arrays[name] for own in pieces]) for name in pieces[0].arrays},
+        {
+            name: np.concatenate([piece.arrays[name] for piece in pieces])
+            for name in pieces[0].arrays
+        },
     )
 
 

@@ -67,18 +67,18 @@ class Hemisphere:
                     return file
         for spelling in spellings:
             words = set(re.split(r"[._-]", spelling))
-            found = [
+            matches = [
                 file
-                for file, own in self._words.items()
-                if words <= own and own & _QUALIFIERS <= words
+                for file, in_name in self._words.items()
+                if words <= in_name and in_name & _QUALIFIERS <= words
             ]
-            if others := [file for file in found if self._words[file] != self._words[found[0]]]:
+            if others := [file for file in matches if self._words[file] != self._words[matches[0]]]:
                 raise InputError(
-                    f"{self.folder}: both {found[0].name} and {others[0].name} could be "
+                    f"{self.folder}: both {matches[0].name} and {others[0].name} could be "
                     f"{self.hemi}.{name}. Keep one set of surfaces in a folder."
                 )
-            if found:
-                return found[0]
+            if matches:
+                return matches[0]
         return None
 
     def first(self, *names: str) -> str:
@@ -154,9 +154,9 @@ class Hemisphere:
         for name in ("aseg.stats", f"{self.hemi}.aparc.stats"):
             if (file := self.folder / "stats" / name).is_file():
                 text = file.read_text(errors="replace")
-                found = re.search(r"Measure \w*IntraCranialVol,.*, *(\d+\.?\d*), *mm", text)
-                if found and float(found[1]) > 0:
-                    return float(found[1])
+                estimate = re.search(r"Measure \w*IntraCranialVol,.*, *(\d+\.?\d*), *mm", text)
+                if estimate and float(estimate[1]) > 0:
+                    return float(estimate[1])
         return None
 
     @cached_property
@@ -187,7 +187,7 @@ class Hemisphere:
             for file, stem in self._stems.items()
             if ".gii" in file.name.lower() and not stem.startswith(("lh.", "rh."))
         }
-        return {file: own for file, own in words.items() if own & _SIDES[self.hemi]}
+        return {file: in_name for file, in_name in words.items() if in_name & _SIDES[self.hemi]}
 
 
 def _winds_inward(mesh: Surface) -> bool:

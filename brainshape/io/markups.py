@@ -36,7 +36,7 @@ class Markup:
 def read_markups_json(file: Path, notes: Notes) -> list[Markup]:
     """Every point list, line and curve of a .mrk.json file. Curves are their control points."""
     with refusing_damage(file, "a Slicer markups file"):
-        found = []
+        markups = []
         for markup in json.loads(read_text(file, notes))["markups"]:
             units = markup.get("coordinateUnits", "mm")
             scale = _MILLIMETRES[units if isinstance(units, str) else units[0]]
@@ -51,8 +51,8 @@ def read_markups_json(file: Path, notes: Notes) -> list[Markup]:
             points = _in_ras(file, points, markup.get("coordinateSystem", "LPS"))
             names = tuple(str(point.get("label", "")) for point in listed)
             kind = markup.get("type")
-            found.append(Markup(points, names, kind in _CURVES, kind == "ClosedCurve"))
-    return found
+            markups.append(Markup(points, names, kind in _CURVES, kind == "ClosedCurve"))
+    return markups
 
 
 def write_markups_json(markup: Markup, path: Path) -> None:
@@ -100,7 +100,7 @@ def read_coordinates(file: Path, notes: Notes) -> list[Markup]:
         axes: tuple[str, ...] = ("x", "y", "z")[: points.shape[1]]
     else:
         table = read_table(file, notes, headings=("x", "r", "l"))
-        axes = next((own for own in _AXES if all(map(table.has, own))), ())
+        axes = next((headings for headings in _AXES if all(map(table.has, headings))), ())
         if not axes:
             raise InputError(
                 f"{file}: there are no columns of coordinates. "
@@ -121,7 +121,7 @@ def read_coordinates(file: Path, notes: Notes) -> list[Markup]:
         points = points * LPS_FLIP
     if curves:
         owners = np.array(curves)
-        return [Markup(points[owners == own], is_curve=True) for own in dict.fromkeys(curves)]
+        return [Markup(points[owners == curve], is_curve=True) for curve in dict.fromkeys(curves)]
     return [Markup(points, names)]
 
 

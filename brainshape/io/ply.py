@@ -45,11 +45,11 @@ def read_ply(path: Path) -> tuple[Surface, str]:
     check_mesh(path, counts["vertex"], counts.get("face", 0))
     if form == "ascii":
         body = np.array(body.split(), float).tobytes()
-    found, offset = {}, 0
+    tables, offset = {}, 0
     for element in elements:
         check_limit(path, element.count, MAX_FACES, "elements")
-        found[element.name], offset = _columns(element, body, offset, form == "ascii")
-    vertex, face = found["vertex"], found.get("face", {})
+        tables[element.name], offset = _columns(element, body, offset, form == "ascii")
+    vertex, face = tables["vertex"], tables.get("face", {})
     points = np.column_stack([vertex[axis] for axis in "xyz"]).astype(float)
     key = "vertex_index" if "vertex_index" in face else "vertex_indices"
     sizes, corners = (np.asarray(face.get(k, []), np.int64) for k in (f"{key} sizes", key))

@@ -113,27 +113,27 @@ def from_lines(data: vtkPolyData) -> Curve | Landmarks:
     return Curve(points, edges)
 
 
-def _from_markups(file: Path, found: list[Markup], kind: str, notes: Notes) -> Shape:
-    found = [markup for markup in found if len(markup.points)]
-    if not found:
+def _from_markups(file: Path, markups: list[Markup], kind: str, notes: Notes) -> Shape:
+    markups = [markup for markup in markups if len(markup.points)]
+    if not markups:
         raise InputError(f"{file}: there are no points in it. Place some, and save it again.")
-    first = found[0].points
+    first = markups[0].points
     returns = len(first) > 3 and bool((first[0] == first[-1]).all())
-    is_curve = "curve" in kind or (kind == "auto" and (found[0].is_curve or returns))
-    if kind == "auto" and len({markup.is_curve for markup in found}) > 1:
+    is_curve = "curve" in kind or (kind == "auto" and (markups[0].is_curve or returns))
+    if kind == "auto" and len({markup.is_curve for markup in markups}) > 1:
         raise InputError(f"{file}: it holds both curves and points. Save each in its own file.")
     if is_curve or kind == "points":
-        lines = [_placed(file, markup, notes) for markup in found]
+        lines = [_placed(file, markup, notes) for markup in markups]
         if not is_curve:
             return Points(np.concatenate(lines))
-        for index, (line, markup) in enumerate(zip(lines, found, strict=True)):
+        for index, (line, markup) in enumerate(zip(lines, markups, strict=True)):
             if len(line) < 2:
                 raise InputError(f"{file}: a curve has fewer than two points. Add some.")
             if (markup.closed or kind == "closed-curve") and (line[0] != line[-1]).any():
                 lines[index] = np.r_[line, line[:1]]
         return Curve.through(*lines)
-    points = np.concatenate([markup.points for markup in found])
-    names = tuple(name for markup in found for name in markup.names)
+    points = np.concatenate([markup.points for markup in markups])
+    names = tuple(name for markup in markups for name in markup.names)
     if (unplaced := ~np.isfinite(points).all(axis=1)).any():
         name = names[unplaced.argmax()] if names else ""
         raise InputError(

@@ -90,34 +90,34 @@ def _fit_by_anatomy(numbering: str, regions: dict[int, _Region]) -> Fit | None:
     if len(nuclei) < 2 or share < _KNOWN_SHARE:
         return None
     ratios = np.array([region.size / size for region, size, _ in nuclei])
-    found = np.array([region.centre for region, _, _ in nuclei])
+    centres = np.array([region.centre for region, _, _ in nuclei])
     usual = np.array([centre for _, _, centre in nuclei], float)
     if len(nuclei) == 2:
         alone = share == 1 and len(regions) <= 4
-        return Fit(numbering, 2) if alone and _pair_fits(ratios, found, usual) else None
+        return Fit(numbering, 2) if alone and _pair_fits(ratios, centres, usual) else None
     # An adult first; then a brain of any size, such as an infant's.
     for growth in (1.0, float(np.median(ratios))):
-        fit = _arrangement(numbering, ratios / growth, found / np.cbrt(growth), usual)
+        fit = _arrangement(numbering, ratios / growth, centres / np.cbrt(growth), usual)
         if fit and (fit.nuclei >= _CONVINCING or share >= _KNOWN_SHARE_IF_FEW):
             return fit
     return None
 
 
-def _pair_fits(ratios: Floats, found: Floats, usual: Floats) -> bool:
+def _pair_fits(ratios: Floats, centres: Floats, usual: Floats) -> bool:
     """Two centres fit any pose, so here the head must lie as heads usually do."""
-    offset, expected = found[1] - found[0], usual[1] - usual[0]
+    offset, expected = centres[1] - centres[0], usual[1] - usual[0]
     sized = ((ratios > _SMALLEST) & (ratios < _LARGEST)).all()
     return bool(sized and np.linalg.norm(offset - expected) < 0.6 * np.linalg.norm(expected))
 
 
-def _arrangement(numbering: str, ratios: Floats, found: Floats, usual: Floats) -> Fit | None:
+def _arrangement(numbering: str, ratios: Floats, centres: Floats, usual: Floats) -> Fit | None:
     """Match the nuclei to their usual places, allowing for a few that are cropped or diseased."""
     whole = (ratios > _SMALLEST) & (ratios < _LARGEST)
     if (ratios >= _LARGEST).sum() > whole.sum() // 8:
         return None
     while (count := int(whole.sum())) >= 3:
         hands = (1, -1) if count >= _CONVINCING else (1,)
-        poses = [_pose(found, usual, whole, hand) for hand in hands]
+        poses = [_pose(centres, usual, whole, hand) for hand in hands]
         errors = [np.sqrt(np.mean(distances[whole] ** 2)) for distances, _ in poses]
         distances, tilt = poses[np.argmin(errors)]
         if min(errors) < _MISPLACED_MM:
@@ -132,18 +132,18 @@ def _arrangement(numbering: str, ratios: Floats, found: Floats, usual: Floats) -
     return None
 
 
-def _pose(found: Floats, usual: Floats, used: Mask, hand: int) -> tuple[Floats, float]:
+def _pose(centres: Floats, usual: Floats, used: Mask, hand: int) -> tuple[Floats, float]:
     """How far each centre stays from its usual place, and the angle that the head was turned by.
 
     The `used` centres are aligned by the best similarity, with a reflection if `hand` is -1.
     """
-    found, usual = found - found[used].mean(axis=0), usual - usual[used].mean(axis=0)
-    u, stretch, vt = np.linalg.svd(found[used].T @ usual[used])
+    centres, usual = centres - centres[used].mean(axis=0), usual - usual[used].mean(axis=0)
+    u, stretch, vt = np.linalg.svd(centres[used].T @ usual[used])
     signs = np.array([1, 1, hand * np.sign(np.linalg.det(u @ vt))])
     turn = (u * signs) @ vt
-    scale = np.clip(stretch @ signs / max(np.sum(found[used] ** 2), 1e-9), 0.75, 1.4)
+    scale = np.clip(stretch @ signs / max(np.sum(centres[used] ** 2), 1e-9), 0.75, 1.4)
     tilt = np.arccos(np.clip((np.trace(turn) - 1) / 2, -1, 1))
-    return np.linalg.norm(scale * found @ turn - usual, axis=1), float(tilt)
+    return np.linalg.norm(scale * centres @ turn - usual, axis=1), float(tilt)
 
 
 def _has_signature(numbering: str, regions: dict[int, _Region]) -> bool:

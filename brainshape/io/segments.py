@@ -58,6 +58,6 @@ def flatten(layers: Ints, segments: Sequence[Segment]) -> tuple[Ints, dict[str, 
     structures = name_structures((segments[index].name, label) for index, label in pairs)
     for index, value in enumerate(values):
         # Asking by value must find the overlaps too.
-        if len(own := tuple(label for owner, label in pairs if owner == index)) > 1:
-            structures.setdefault(str(value), own)
+        if len(segment_labels := tuple(label for owner, label in pairs if owner == index)) > 1:
+            structures.setdefault(str(value), segment_labels)
     return labels, structures

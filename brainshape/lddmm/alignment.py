@@ -37,32 +37,34 @@ def align(
     """
     if kind == "none":
         return np.eye(4)
-    (own, own_shares), (other, other_shares) = cloud(sources), cloud(targets)
-    here, there = own_shares @ own, other_shares @ other
-    own, other, size = own - here, other - there, radius(sources)
+    (moving, moving_shares), (other, other_shares) = cloud(sources), cloud(targets)
+    here, there = moving_shares @ moving, other_shares @ other
+    moving, other, size = moving - here, other - there, radius(sources)
     pose: Floats = np.eye(4)
     if size and radius(targets):
         zoom = radius(targets) / size if kind == "affine" else 1.0
         sources = [shape.with_points(shape.points - here) for shape in sources]
         targets = [shape.with_points((shape.points - there) / zoom) for shape in targets]
         coarse, fine = (_misfit(sources, targets, weights, share * size) for share in _WIDTHS)
-        turns = _principal_turns((own.T * own_shares) @ own, (other.T * other_shares) @ other)
+        turns = _principal_turns(
+            (moving.T * moving_shares) @ moving, (other.T * other_shares) @ other
+        )
         marks = [pair for pair in zip(sources, targets, strict=True) if type(pair[0]) is Landmarks]
         if marks:
             turns.append(best_rotation(np.sum([b.points.T @ a.points for a, b in marks], 0), 1))
-        turns.sort(key=lambda turn: coarse(turn @ own.T)[0])
-        pose, least = _refined(coarse, own, np.eye(4), size)
+        turns.sort(key=lambda turn: coarse(turn @ moving.T)[0])
+        pose, least = _refined(coarse, moving, np.eye(4), size)
         for turn in turns[:2]:
             progress(0.3)
             if np.trace(turn.T @ pose[:3, :3]) < 2.5:  # Further than 40 degrees.
                 start = np.eye(4)
                 start[:3, :3] = turn
-                found, value = _refined(coarse, own, start, size)
+                fitted, value = _refined(coarse, moving, start, size)
                 if value < _CLEARLY_BETTER * least - 1e-5 * size**2:
-                    pose, least = found, value / _CLEARLY_BETTER
+                    pose, least = fitted, value / _CLEARLY_BETTER
         progress(0.6)
         restraint = _LANDMARK_SHARE if len(marks) == len(sources) else 1.0
-        pose = _refined(fine, own, pose, size, restraint if kind == "affine" else 0)[0]
+        pose = _refined(fine, moving, pose, size, restraint if kind == "affine" else 0)[0]
         pose[:3] *= zoom
     pose[:3, 3] += there - pose[:3, :3] @ here
     return pose
@@ -95,9 +97,9 @@ def joined(
     return misfit
 
 
-def _principal_turns(own: Floats, other: Floats) -> list[Floats]:
+def _principal_turns(moving: Floats, other: Floats) -> list[Floats]:
     """Rotations that lay one covariance's axes on another's. Flat shapes are not turned over."""
-    (spread, here), (_, there) = np.linalg.eigh(own), np.linalg.eigh(other)
+    (spread, here), (_, there) = np.linalg.eigh(moving), np.linalg.eigh(other)
     there[:, 2] *= np.linalg.det(here) * np.linalg.det(there)
     turns = [(there * [a, b, a * b]) @ here.T for a in (1, -1) for b in (1, -1)]
     if spread[0] < 1e-9 * spread[2]:
@@ -137,8 +139,8 @@ def _refined(
         return value / unit**2, np.r_[of_log.ravel(), gradient.sum(axis=1) / 2 / size] / unit
 
     options = {"maxiter": 30, "maxfun": 40, "ftol": 1e-4, "gtol": 1e-4}
-    found = minimize(cost, np.zeros(12), jac=True, method="L-BFGS-B", options=options)
-    return unpacked(found.x)[1], float(found.fun) * (unit * size) ** 2
+    optimum = minimize(cost, np.zeros(12), jac=True, method="L-BFGS-B", options=options)
+    return unpacked(optimum.x)[1], float(optimum.fun) * (unit * size) ** 2
 
 
 def posed(shape: Shape, pose: Floats) -> Shape:

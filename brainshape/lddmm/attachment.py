@@ -43,11 +43,13 @@ def attachment(source: Shape, target: Shape, metric: str, kernel: Kernel) -> Att
     scale = kernel.width**2 / 2 / max(norm, 1e-300)
 
     def distance(points: Floats) -> tuple[float, Floats]:
-        own_places, own, back = moving(points)
-        alone, alone_slopes = kernel.jet(own_places, own_places, own)
-        other, other_slopes = kernel.jet(own_places, places, weights)
-        value = scale * (float(((alone - 2 * other) * own).sum()) + norm)
-        return value, 2 * scale * back(pulled(alone_slopes - other_slopes, own), alone - other)
+        moving_places, moving_weights, back = moving(points)
+        alone, alone_slopes = kernel.jet(moving_places, moving_places, moving_weights)
+        other, other_slopes = kernel.jet(moving_places, places, weights)
+        value = scale * (float(((alone - 2 * other) * moving_weights).sum()) + norm)
+        return value, 2 * scale * back(
+            pulled(alone_slopes - other_slopes, moving_weights), alone - other
+        )
 
     return distance
 

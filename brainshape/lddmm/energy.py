@@ -44,10 +44,10 @@ class Energy:
             total += value + cost * float((p * velocity).sum())
             legs.append((shot, 2 * cost * pulled(slopes, p), 2 * cost * velocity, of_points))
         of_q, of_x, gradients = np.zeros_like(q), np.zeros_like(x), []
-        for shot, own_q, own_p, own_x in reversed(legs):
-            of_q, of_p, of_x = shot.backward((of_q, np.zeros_like(q), of_x + own_x))
-            of_q = of_q + own_q
-            gradients.append(of_p + own_p)
+        for shot, leg_q, leg_p, leg_x in reversed(legs):
+            of_q, of_p, of_x = shot.backward((of_q, np.zeros_like(q), of_x + leg_x))
+            of_q = of_q + leg_q
+            gradients.append(of_p + leg_p)
         return total, np.array(gradients[::-1])
 
     def ends(self, momenta: Floats, steps: int) -> list[tuple[Floats, Floats]]:
@@ -127,7 +127,7 @@ def descend(
             raise StopIteration
 
     options = {"maxiter": iterations, "maxcor": 20, "maxls": 8, "ftol": 0, "gtol": 0}
-    found = minimize(
+    optimum = minimize(
         cost, np.zeros(start.size), jac=True, method="L-BFGS-B", callback=watch, options=options
     )
-    return momenta(found.x), {"energy": history, "converged": found.status != 1}
+    return momenta(optimum.x), {"energy": history, "converged": optimum.status != 1}

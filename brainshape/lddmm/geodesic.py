@@ -31,7 +31,7 @@ def integrate(rates: Callable[..., State], state: State, duration: float, steps:
 
 
 def _added(state: State, factor: float, change: State) -> State:
-    return tuple(own + factor * other for own, other in zip(state, change, strict=True))
+    return tuple(value + factor * other for value, other in zip(state, change, strict=True))
 
 
 def pulled(slopes: Floats, covectors: Floats) -> Floats:
@@ -103,15 +103,15 @@ class Shot:
         of_q = of_places[:, :count] + pulled(back_slopes, p)
 
         # b.p' = scale/2 sum_ij steep_ij (p_i.p_j) (q_i - q_j).(b_i - b_j). The last product
-        # splits into eight terms own_i * other_j, and each of those is a kernel sum.
+        # splits into eight terms left_i * right_j, and each of those is a kernel sum.
         (scale, steep), centred = self.kernel.steepness, q - q.mean(axis=1, keepdims=True)
         both, one = (centred * b).sum(axis=0, keepdims=True), np.ones((1, count))
-        own = np.concatenate([both, one, -centred, -b])
+        sums_of = np.concatenate([both, one, -centred, -b])
         other = np.concatenate([one, both, b, centred])
         sums, sum_slopes = steep.jet(q, q, (other[:, None] * p).reshape(-1, count))
         sums = sums.reshape(8, 3, count)
         dotted = np.einsum("tcn,cn->tn", sums, p)
-        of_p = of_p + scale * np.einsum("tcn,tn->cn", sums, own)
-        of_q += scale * pulled(sum_slopes, (own[:, None] * p).reshape(-1, count))
+        of_p = of_p + scale * np.einsum("tcn,tn->cn", sums, sums_of)
+        of_q += scale * pulled(sum_slopes, (sums_of[:, None] * p).reshape(-1, count))
         of_q += scale * (dotted[0] * b - dotted[2:5])
         return of_q, of_p, of_places[:, count:]

@@ -136,8 +136,8 @@ def _add_blocks(
         some = slice(first, first + _BLOCK_CENTRES)
         block = np.ascontiguousarray(centres[:, some])
         for row in range(start, stop, _BLOCK_ROWS):
-            own = slice(row, min(row + _BLOCK_ROWS, stop))
-            values = (rows[own] @ block).astype(weights.dtype, copy=False)
+            span = slice(row, min(row + _BLOCK_ROWS, stop))
+            values = (rows[span] @ block).astype(weights.dtype, copy=False)
             values.clip(_LEAST_EXPONENT, 0, out=values)
             np.exp(values, out=values)
             if narrow:
@@ -146,11 +146,11 @@ def _add_blocks(
                 peak *= peak
                 peak *= narrow
                 values += peak
-                out[:plain, own] += (values @ weights[some, :plain]).T
+                out[:plain, span] += (values @ weights[some, :plain]).T
                 if plain < len(out):
-                    out[plain:, own] += ((values + 3 * peak) @ weights[some, plain:]).T
+                    out[plain:, span] += ((values + 3 * peak) @ weights[some, plain:]).T
             else:
-                out[:, own] += (values @ weights[some]).T
+                out[:, span] += (values @ weights[some]).T
 
 
 def thread_count() -> int:

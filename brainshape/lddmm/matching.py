@@ -53,8 +53,8 @@ class Match:
     def residuals(self) -> list[list[Floats]]:
         """Likewise, the distance in mm from each carried point to the target."""
         return [
-            [distances(*pair) for pair in zip(own, term.observed, strict=True)]
-            for own, term in zip(self.deformed, self.terms, strict=True)
+            [distances(*pair) for pair in zip(shapes, term.observed, strict=True)]
+            for shapes, term in zip(self.deformed, self.terms, strict=True)
         ]
 
 
@@ -125,13 +125,13 @@ def with_widths(terms: Sequence[Term], settings: MatchSettings) -> tuple[float, 
     width = chosen_width(settings.flow_width, FLOW_WIDTH * size, gap / 2, size, what)
     filled = []
     for term in terms:
-        own = 0.0
+        data_width = 0.0
         if not isinstance(term.source, Landmarks):
             gap = max(map(sampling, (term.source, *term.observed)))
             asked, what = term.data_width or settings.data_width, f"{term.names[0]}: a data width"
             suggested = DATA_WIDTH * min(radius([term.source]) or size, width / FLOW_WIDTH)
-            own = chosen_width(asked, suggested, gap / 2, size, what)
-        filled.append(replace(term, data_width=own, metric=term.metric or settings.metric))
+            data_width = chosen_width(asked, suggested, gap / 2, size, what)
+        filled.append(replace(term, data_width=data_width, metric=term.metric or settings.metric))
     return width, filled
 
 
@@ -182,7 +182,7 @@ class _Fit:
         start = self._points[:, chosen] if control_points is None else control_points.T
         start = np.ascontiguousarray(start)
         white = whitening(self._kernel, start, self._points, self._shares, self._cost)
-        q, x, steps, found = start, self._points, 1, []
+        q, x, steps, fitted = start, self._points, 1, []
         brief = max(round(_COARSE_SHARE * settings.iterations), 1)
         for k in range(count):
             p: Floats = np.zeros((1, *q.shape))
@@ -194,12 +194,12 @@ class _Fit:
                 energy, p = self._descend(energy, p, white, brief, part)
                 steps = energy.steps
             q, x = energy.ends(p, steps)[0]
-            found.append(p[0])
+            fitted.append(p[0])
         misfits = [self._misfit(k, 1.0) for k in range(count)]
         energy = Energy(self._kernel, start, self._points, misfits, self._costs, steps)
         everywhere = not settings.control_spacing and control_points is None
         last = progress.part(0.3, 0.5 if everywhere else 1)
-        energy, momenta = self._descend(energy, np.array(found), white, settings.iterations, last)
+        energy, momenta = self._descend(energy, np.array(fitted), white, settings.iterations, last)
         if everywhere:
             spread = np.zeros((count, *self._points.shape))
             spread[..., chosen] = momenta
@@ -232,10 +232,10 @@ class _Fit:
         """Factors on the data widths, halving to 2 from where the shapes first feel each other."""
         levels, first = 1, 0
         for term in self._terms:
-            own, other = points.T[first:][: len(term.source.points)], term.observed[k].points
-            first += len(own)
+            moving, other = points.T[first:][: len(term.source.points)], term.observed[k].points
+            first += len(moving)
             if term.data_width:
-                gaps = np.r_[KDTree(other).query(own)[0], KDTree(own).query(other)[0]]
+                gaps = np.r_[KDTree(other).query(moving)[0], KDTree(moving).query(other)[0]]
                 reach = max(1.5 * np.quantile(gaps, 0.95) / term.data_width, 1)
                 levels = max(levels, int(np.ceil(np.log2(reach))))
         return [2.0**level for level in range(min(levels, _MOST_LEVELS), 0, -1)]

@@ -111,10 +111,10 @@ def _paired(source: Shape, target: Shape, source_name: str, name: str, notes: No
             f"{name}: its kind is {kind_of(target)}, and that of {source_name} is "
             f"{kind_of(source)}. Match like with like."
         )
-    own, other = radius([source]), radius([target])
-    if own and other and not 1 / _MOST_SIZE_RATIO < other / own < _MOST_SIZE_RATIO:
+    source_size, other = radius([source]), radius([target])
+    if source_size and other and not 1 / _MOST_SIZE_RATIO < other / source_size < _MOST_SIZE_RATIO:
         raise InputError(
-            f"{name}: it is {other / own:.3g} times the size of {source_name}. "
+            f"{name}: it is {other / source_size:.3g} times the size of {source_name}. "
             "Give both in millimetres."
         )
     if not (isinstance(source, Landmarks) and isinstance(target, Landmarks)):
@@ -176,10 +176,10 @@ def facing_alike(source: Shape, target: Shape, width: float) -> Shape:
     """`target`, or a reversed copy if as a current it opposes the source, in the same frame."""
     if not isinstance(target, Surface | Curve):
         return target
-    (here, own, _), (there, other, _) = (
+    (here, normals, _), (there, other, _) = (
         Diracs(shape, "current", width)(shape.points.T) for shape in (source, target)
     )
-    if (Kernel(width).sum(here, there, other) * own).sum() >= 0:
+    if (Kernel(width).sum(here, there, other) * normals).sum() >= 0:
         return target
     if isinstance(target, Surface):
         return replace(target, faces=target.faces[:, ::-1])

@@ -45,7 +45,7 @@ def transport(
     scale, steep = kernel.steepness
     centre = points.mean(axis=0)
 
-    def rates(q: Floats, own: Floats, carried: Floats) -> State:
+    def rates(q: Floats, driving: Floats, carried: Floats) -> State:
         progress(0)
         gram, slope = kernel.matrix(q.T, q.T), scale * steep.matrix(q.T, q.T)
 
@@ -56,19 +56,19 @@ def transport(
             return slope * (mixed + mixed.T)
 
         def gradient(other: Floats) -> Floats:
-            dots = own @ other.T
+            dots = driving @ other.T
             weights = slope * (dots + dots.T)
             return weights @ q - weights.sum(axis=1)[:, None] * q
 
-        velocity = gram @ own
+        velocity = gram @ driving
         stretched = changed(velocity)
         factor = cho_factor(gram + _RIDGE * np.eye(len(q)), check_finite=False)
         turning = [
-            cho_solve(factor, changed(gram @ o) @ own - stretched @ o, check_finite=False)
+            cho_solve(factor, changed(gram @ o) @ driving - stretched @ o, check_finite=False)
             - gradient(o)
             for o in carried
         ]
-        return velocity, -gradient(own) / 2, np.reshape(turning, carried.shape) / 2
+        return velocity, -gradient(driving) / 2, np.reshape(turning, carried.shape) / 2
 
     before = inner_products(kernel, points, np.r_[along[None], momenta])
     lengths = np.sqrt(np.maximum(np.diagonal(before), 0))
@@ -76,12 +76,14 @@ def transport(
     for steps in _STEPS:
         with np.errstate(all="ignore"):
             try:
-                q, own, carried = integrate(rates, (points - centre, along, momenta), 1.0, steps)
+                q, driving, carried = integrate(
+                    rates, (points - centre, along, momenta), 1.0, steps
+                )
             except np.linalg.LinAlgError:
                 continue
-            after = inner_products(kernel, q, np.r_[own[None], carried])
+            after = inner_products(kernel, q, np.r_[driving[None], carried])
         if (np.abs(after - before) <= allowed).all():
-            return q + centre, own, carried
+            return q + centre, driving, carried
     raise InputError(
         "The change cannot be transported accurately, as the flow crushes its control points. "
         "Check the shapes, raise the stiffness, or space the control points further apart."

@@ -25,7 +25,8 @@ def folder_files(folder: Path, hemi: str) -> Files:
     """What a FreeSurfer subject, or a folder of GIFTI files, has for a hemisphere."""
     side = Hemisphere(folder, hemi)
     files = {
-        name: next(filter(None, map(side.find, own)), None) for name, own in _IN_FOLDERS.items()
+        name: next(filter(None, map(side.find, spellings)), None)
+        for name, spellings in _IN_FOLDERS.items()
     }
     ribbon = folder / "mri" / "ribbon.mgz"
     files["tissue"] = ribbon if ribbon.is_file() else subject_labels(folder)
@@ -67,19 +68,19 @@ def hemispheres(table: Cohort, wanted: str) -> tuple[str, ...]:
                 "lh_surface, lh_thickness, rh_surface and rh_thickness."
             )
         return ("lh",)
-    common = tuple(own for own in _HEMISPHERES if 2 * len(usable_files(table, own)) > len(table))
+    common = tuple(hemi for hemi in _HEMISPHERES if 2 * len(usable_files(table, hemi)) > len(table))
     return _HEMISPHERES if wanted == "both" else common or ("lh",)
 
 
 def usable_files(table: Cohort, hemi: str) -> list[Files]:
     """The files of those who have a surface for this hemisphere."""
-    found = []
+    usable = []
     for row in table:
         try:
-            found.append(row_files(row, hemi))
+            usable.append(row_files(row, hemi))
         except InputError:
             continue  # It is reported when the subject is read.
-    return found
+    return usable
 
 
 def _subject_folder(row: Row) -> Path | None:

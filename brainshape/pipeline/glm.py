@@ -174,7 +174,9 @@ def _planned(
                 f"{table.path}: {row.id} has {row[column]} as their {column}, which cannot be "
                 "divided by. Correct it, or leave the cell empty."
             )
-        if lacking := [r.id for r, own in zip(table, divisors, strict=True) if np.isnan(own)]:
+        if lacking := [
+            r.id for r, divisor in zip(table, divisors, strict=True) if np.isnan(divisor)
+        ]:
             if len(lacking) == len(table):
                 raise InputError(f"{table.path}: nobody has a value for {column}. Fill it in.")
             notes.warn(f"{table.path}: left out for having no {column}: {listed(lacking)}.")
@@ -199,6 +201,8 @@ def _permute(
     tallies = model.tallies(
         model.permutations(settings.permutations, settings.seed), mesh, part=part
     )
-    arrays = {key: own for name in tallies for key, own in packed(tallies[name], name).items()}
+    arrays = {
+        key: values for name in tallies for key, values in packed(tallies[name], name).items()
+    }
     write_arrays(folder / f"{part.start}.npz", arrays)
     return f"{part.start}.npz"

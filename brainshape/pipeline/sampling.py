@@ -61,14 +61,14 @@ def read_signal(path: AnyPath, region: Region, settings: SamplingSettings, notes
     count, name = len(region.whole.points), Path(path).name.lower()
     if name.endswith(VOLUME_SUFFIXES) and not name.endswith(_CIFTI):
         try:
-            volume = read_volume(path, own := Notes())
+            volume = read_volume(path, volume_notes := Notes())
         except InputError as refusal:  # An overlay in a volume's format may have no sound grid.
             with suppress(InputError):
                 return read_overlay(path, count, notes).reshape(count, -1)
             raise refusal
         shape = volume.values.shape[:3]
         if np.prod(shape) != count and min(shape) > 1:
-            notes.extend(own)
+            notes.extend(volume_notes)
             return _sampled(volume, str(path), region, settings, notes, SILENT)
     return read_overlay(path, count, notes).reshape(count, -1)
 

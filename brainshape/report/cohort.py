@@ -36,7 +36,7 @@ def cohort_sections(
         )
     ]
     frame = np.concatenate(
-        [[own.points.min(axis=0), own.points.max(axis=0)] for own in aligned.values()]
+        [[mesh.points.min(axis=0), mesh.points.max(axis=0)] for mesh in aligned.values()]
     )
     everyone = []
     for done, row in enumerate(quality):
@@ -56,7 +56,7 @@ def cohort_sections(
             everyone,
         ),
         Section(
-            "Quality",
+            "Quality control (QC)",
             "A subject is flagged where a measure lies over 3.5 robust standard deviations from "
             "the cohort's median. Flagged subjects stay in the result.",
             table=quality,

@@ -45,15 +45,15 @@ def atlas_section(surface: Surface, names: Sequence[str]) -> Section:
 def group_section(tested: Surface, rows: Rows, description: str, alpha: float) -> Section:
     """The tests of each region, and the map of the departures' test."""
     statistic = tested.arrays["statistic"]
-    found = np.where(tested.arrays["significant"], statistic, np.nan)
-    share = tested.vertex_areas @ np.isfinite(found) / tested.area
+    significant = np.where(tested.arrays["significant"], statistic, np.nan)
+    share = tested.vertex_areas @ np.isfinite(significant) / tested.area
     captions = (
         "Test statistic",
         f"Where corrected p is at most {alpha:g}: {share:.1%} of the area",
     )
     figures = [
         scalar_figure(tested, values, caption, "", _DIVERGING, _even(statistic), **_views(tested))
-        for values, caption in zip((statistic, found), captions, strict=True)
+        for values, caption in zip((statistic, significant), captions, strict=True)
     ]
     return Section(
         "Group tests",
@@ -76,8 +76,8 @@ def index_section(
     }
 
     def scatter(axes: Any, x: Floats, y: Floats) -> None:
-        for group, own in members.items():
-            axes.scatter(x[own], y[own], s=16, label=group or None)
+        for group, member_rows in members.items():
+            axes.scatter(x[member_rows], y[member_rows], s=16, label=group or None)
         for row, *place in zip(indices, x, y, strict=True):
             if row["flags"]:
                 axes.annotate(row["id"], place, xytext=(4, 3), textcoords="offset points")
@@ -95,14 +95,14 @@ def index_section(
         values = np.reshape([row[f"{index}_index_alone"] for row in structures], (-1, len(names)))
         size, label = (5, max(3.2, 0.25 * len(names))), f"{index.capitalize()} index"
         with plot(figures, "Each structure against its atlas alone", label, "", size) as axes:
-            for place, (group, own) in enumerate(members.items()):
+            for place, (group, member_rows) in enumerate(members.items()):
                 heights = np.arange(len(names)) + 0.5 * ((place + 0.5) / len(members) - 0.5)
-                heights = np.broadcast_to(heights, values[own].shape)
-                axes.scatter(values[own], heights, s=10, alpha=0.7, label=group or None)
+                heights = np.broadcast_to(heights, values[member_rows].shape)
+                axes.scatter(values[member_rows], heights, s=10, alpha=0.7, label=group or None)
             axes.set_yticks(range(len(names)), names)
             axes.invert_yaxis()
     return Section(
-        "Subjects",
+        "Subjects and QC",
         "The volume index is a subject's aligned volume over the atlas's, the similarity index is "
         "their Dice overlap, and the geodesic distance is in radians. A subject is flagged where a "
         "measure lies over 3.5 robust standard deviations from the median of the atlas's cohort. "
@@ -140,12 +140,12 @@ def mode_section(shapes: Mapping[str, Surface], curves: Rows) -> Section:
     """The shapes at the ends of the first modes, at one scale, and the model's quality."""
     if not curves or not shapes:
         return Section("Modes of variation", "The subjects' densities do not vary.")
-    frame = np.concatenate([own.points for own in shapes.values()])
+    frame = np.concatenate([shape.points for shape in shapes.values()])
     drawing = _views(next(iter(shapes.values())))
     figures = []
-    for caption, own in shapes.items():
-        colours = PALETTE[(own.arrays["structure"] - 1) % len(PALETTE)]
-        figures.append(picture(render(own, colours, frame=frame, **drawing), caption))
+    for caption, shape in shapes.items():
+        colours = PALETTE[(shape.arrays["structure"] - 1) % len(PALETTE)]
+        figures.append(picture(render(shape, colours, frame=frame, **drawing), caption))
     modes = [row["mode"] for row in curves]
     with plot(figures, "Compactness", "Modes", "Variance explained (%)") as axes:
         axes.plot(modes, [row["compactness_percent"] for row in curves], marker=".")
@@ -177,7 +177,7 @@ def mean_section(distance: Volume, density: Floats, labels: Volume, steps: Float
     figures: list[Figure] = []
     inside = labels.values > 0
     areas = [inside.sum(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
-    axis = int(np.argmax([own.max() for own in areas]))
+    axis = int(np.argmax([area.max() for area in areas]))
     others = [other for other in range(3) if other != axis]
     width, height = (np.array(inside.shape) * labels.spacing)[others]
     across, up = (f"{'RAS'[other]} (mm)" for other in others)

@@ -31,35 +31,35 @@ def about_one(*ratios: Floats) -> tuple[float, float]:
 
 
 def match_sections(
-    found: Match,
+    match: Match,
     jacobians: Sequence[Floats],
     fit: Sequence[Mapping[str, Any]],
     course: Sequence[Mapping[str, float]],
 ) -> list[Section]:
     """The fit, the first object's Jacobian at each target, a section, sizes and the energy."""
-    times, source = found.flow.times[1:], found.terms[0].source
+    times, source = match.flow.times[1:], match.terms[0].source
     shown = np.unique(np.linspace(len(times) - 1, 0, _MOST_SHOWN).round().astype(int))
     misfits, growth, grids = list[Figure](), list[Figure](), list[Figure]()
-    worst = max(float(np.percentile(own, 99)) for own in found.residuals[0])
+    worst = max(float(np.percentile(residuals, 99)) for residuals in match.residuals[0])
     for k in shown:
-        when, deformed = f"Time {times[k]:g}", found.deformed[0][k]
+        when, deformed = f"Time {times[k]:g}", match.deformed[0][k]
         if isinstance(source, Surface) and isinstance(deformed, Surface):
-            residuals, limits = found.residuals[0][k], about_one(*jacobians)
+            residuals, limits = match.residuals[0][k], about_one(*jacobians)
             misfits.append(
                 scalar_figure(deformed, residuals, when, "mm", limits=(0, worst), size=270)
             )
             growth.append(scalar_figure(source, jacobians[k], when, "", "RdBu_r", limits, size=270))
         if not isinstance(source, Surface) or k == shown[-1]:
-            _section(grids, found, k)
+            _section(grids, match, k)
     plots: list[Figure] = []
     size = next(filter(course[0].__contains__, SIZE_NAMES))
     with plot(plots, "The first object along the flow", "Time", SIZE_NAMES[size]) as axes:
         axes.plot([row["time"] for row in course], [row[size] for row in course], label="flow")
-        own = [row for row in fit if row["object"] == 1]
-        axes.plot(times, [row[f"target_{size}"] for row in own], "o", label="targets")
+        first_object = [row for row in fit if row["object"] == 1]
+        axes.plot(times, [row[f"target_{size}"] for row in first_object], "o", label="targets")
     with plot(plots, "Each line is one level of detail", "Iteration", "Energy") as axes:
         first = 0
-        for level in found.convergence["energy"]:
+        for level in match.convergence["energy"]:
             axes.plot(first + np.arange(len(level)), level, color="C0")
             first += len(level)
     text = "The source, coloured by the factor by which the volume about it changes. Blue is loss."
@@ -81,9 +81,9 @@ def match_sections(
     ]
 
 
-def _section(figures: list[Figure], found: Match, k: int) -> None:
-    flow, time = found.flow.in_source_frame(), found.flow.times[k + 1]
-    points = np.concatenate([term.source.points for term in found.terms])
+def _section(figures: list[Figure], match: Match, k: int) -> None:
+    flow, time = match.flow.in_source_frame(), match.flow.times[k + 1]
+    points = np.concatenate([term.source.points for term in match.terms])
     centre = points.mean(axis=0)
     plane = np.eye(3)[:, :2]
     if np.ptp(points[:, 2]):
@@ -94,15 +94,15 @@ def _section(figures: list[Figure], found: Match, k: int) -> None:
     grid = np.stack(np.meshgrid(*map(np.arange, low, high, (step, step))), axis=-1)
     moved = flow.apply(centre + grid.reshape(-1, 2) @ plane.T, time) @ plane
     moved = moved.reshape(grid.shape)
-    back = flow.pose(time) @ np.linalg.inv(found.flow.pose(time))
+    back = flow.pose(time) @ np.linalg.inv(match.flow.pose(time))
     with plot(figures, f"Time {time:g}", "mm", "mm", (5, 3.6)) as axes:
         for lines in (moved[:, ::3].swapaxes(0, 1), moved[::3]):
             axes.plot(*_broken(lines), color="0.8", lw=0.6)
-        for term in found.terms:
+        for term in match.terms:
             shapes = term.source, posed(term.observed[k], back), flow.apply(term.source, time)
             for shape, colour, width in zip(shapes, _ROLES.values(), (0.8, 2.5, 1.2), strict=True):
                 _draw(axes, shape, centre, plane, width, color=colour)
-        if not isinstance(found.terms[0].source, Surface):
+        if not isinstance(match.terms[0].source, Surface):
             places, momenta = flow.state(time)
             if (momenta @ plane).any():
                 axes.quiver(*(places @ plane).T, *(momenta @ plane).T, color="C2", width=0.004)

@@ -35,14 +35,14 @@ def pair_sections(mapping: PairMapping) -> list[Section]:
     eigenfunctions = [
         scalar_figure(
             surface,
-            getattr(found, when).functions[:, index - 1] * surface.area**0.5,
+            getattr(optimised, when).functions[:, index - 1] * surface.area**0.5,
             f"{name}, {when}",
             colormap="RdBu_r",
             limits=(-2.5, 2.5),
             size=280,
         )
         for when in ("before", "after")
-        for name, surface, found in (
+        for name, surface, optimised in (
             ("Source", source, mapping.optimised_source),
             ("Target", target, mapping.optimised_target),
         )

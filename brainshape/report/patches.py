@@ -33,8 +33,10 @@ def posed_as_root(maps: Maps) -> Surface:
     """A subject's patch, moved rigidly onto the root by the maps there and back."""
     there, patch = maps[0], maps[1].target
     mirrored, centre = is_mirrored(patch, there), there.points.mean(axis=0)
-    own = patch.points - patch.points.mean(axis=0)
-    points = own @ best_rotation(own.T @ (there.points - centre), -1 if mirrored else 1) + centre
+    centred = patch.points - patch.points.mean(axis=0)
+    points = (
+        centred @ best_rotation(centred.T @ (there.points - centre), -1 if mirrored else 1) + centre
+    )
     return Surface(points, patch.faces[:, ::-1] if mirrored else patch.faces, patch.arrays)
 
 
@@ -51,7 +53,7 @@ def atlas_section(
     figures = [scalar_figure(atlas, atlas.arrays["sulc"], "Sulcal depth", "", *_SULC, **drawing)]
     if np.isfinite(mean).any():
         figures.append(scalar_figure(atlas, mean, f"Mean {measure}", **drawing))
-    figures += [label_figure(atlas, *own, key, **drawing) for key, own in labels.items()]
+    figures += [label_figure(atlas, *named, key, **drawing) for key, named in labels.items()]
     return Section(
         "The atlas",
         f"The root's patch, seen from {outer_views(atlas)[0]}. Labels are the majority of the "
@@ -95,20 +97,23 @@ def comparison_section(rows: Sequence[Mapping[str, Any]], measure: str) -> Secti
 
 def tests_section(tests: Mapping[str, Findings]) -> Section:
     """Each method's uncorrected p-map on one scale, and its share of the region."""
-    logs = {method: own.surface.arrays["log_p"] for method, own in tests.items()}
+    logs = {method: findings.surface.arrays["log_p"] for method, findings in tests.items()}
     limits, figures = (-np.log10(0.05), max(3.0, float(np.nanmax(list(logs.values()))))), []
-    for method, own in tests.items():
+    for method, findings in tests.items():
         shown = np.where(logs[method] > limits[0], logs[method], np.nan)
-        drawing: dict[str, Any] = {"views": outer_views(own.surface)[:1], "lines": own.outline()}
+        drawing: dict[str, Any] = {
+            "views": outer_views(findings.surface)[:1],
+            "lines": findings.outline(),
+        }
         figures.append(
-            scalar_figure(own.surface, shown, method, "-log10 p", "autumn", limits, **drawing)
+            scalar_figure(findings.surface, shown, method, "-log10 p", "autumn", limits, **drawing)
         )
     return Section(
         "The test under each method",
         "Uncorrected p below 0.05, and the percentage of the region's area that is significant. "
         "The sections that follow are for the distributed atlas.",
         figures,
-        [{"method": method, **own.shares[-1]} for method, own in tests.items()],
+        [{"method": method, **findings.shares[-1]} for method, findings in tests.items()],
     )
 
 
@@ -122,9 +127,9 @@ def subject_sections(
     figures, drawing = [], _drawing(atlas, 200)
     for done, row in enumerate(quality):
         progress(done / len(quality), "Drawing the report")
-        patch = posed_as_root(own := maps[row["id"]])
+        patch = posed_as_root(pair := maps[row["id"]])
         if "roi" in atlas.arrays:
-            drawing["lines"] = label_borders(patch, own[0].pull_back(atlas.arrays["roi"]))
+            drawing["lines"] = label_borders(patch, pair[0].pull_back(atlas.arrays["roi"]))
         figure = scalar_figure(patch, patch.arrays["sulc"], row["id"], "", *_SULC, **drawing)
         figure.flag, figure.scale = row["flags"], None
         figures.append(figure)
@@ -136,7 +141,7 @@ def subject_sections(
             figures,
         ),
         Section(
-            "Quality",
+            "Quality control (QC)",
             "Of the distributed maps. registration_fit is the correlation of sulcal depth with the "
             "reference's over the hemisphere. Flagged subjects stay in the result.",
             table=quality,

@@ -48,20 +48,22 @@ def render(
     axes = [
         np.array([np.cross(up, eye), up, eye], float).T for eye, up in map(VIEWS.__getitem__, views)
     ]
-    boxes = np.array([[(frame @ own).min(axis=0), (frame @ own).max(axis=0)] for own in axes])
+    boxes = np.array(
+        [[(frame @ view_axes).min(axis=0), (frame @ view_axes).max(axis=0)] for view_axes in axes]
+    )
     extents = (boxes[:, 1] - boxes[:, 0])[:, :2]
     scale = size * (1 - 2 * _MARGIN) / extents.max()
     height = int(extents[:, 1].max() * scale + 2 * _MARGIN * size)
     pictures = []
-    for own, box, extent in zip(axes, boxes, extents, strict=True):
+    for view_axes, box, extent in zip(axes, boxes, extents, strict=True):
         width = int(extent[0] * scale + 2 * _MARGIN * size)
         shift = np.array([width / 2, height / 2, 0]) - box.mean(axis=0) * scale
-        light = 0.38 + 0.62 * np.abs(surface.vertex_normals @ own @ _LIGHT)
-        corners = (surface.points @ own * scale + shift)[surface.faces]
+        light = 0.38 + 0.62 * np.abs(surface.vertex_normals @ view_axes @ _LIGHT)
+        corners = (surface.points @ view_axes * scale + shift)[surface.faces]
         shades = (colours * light[:, None])[surface.faces]
         if lines is not None and len(lines):
             lift = 0.7 * scale * float(np.median(surface.edge_lengths))
-            ribbons = _ribbons(lines @ own * scale + shift + [0, 0, lift], _LINE_WIDTH * size)
+            ribbons = _ribbons(lines @ view_axes * scale + shift + [0, 0, lift], _LINE_WIDTH * size)
             corners, shades = np.r_[corners, ribbons], np.r_[shades, np.full(ribbons.shape, 0.05)]
         pictures.append(_painted(corners, shades, width, height))
     return np.hstack(pictures)

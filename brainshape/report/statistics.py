@@ -54,7 +54,7 @@ def findings_sections(
     if "n" in arrays and np.ptp(arrays["n"][findings.tested]):
         limits = (float(arrays["n"][findings.tested].min()), float(len(findings.subjects)))
         counts = np.where(findings.tested, arrays["n"], np.nan)
-        effects.append(scalar_figure(surface, counts, "Subjects", limits=limits, **drawing))
+        effects.append(scalar_figure(surface, counts, "Subjects and QC", limits=limits, **drawing))
     clusters, level = findings.clusters(), f"{findings.alpha:g}"
     return [
         Section(

@@ -31,9 +31,9 @@ def change_sections(
     limits, drawing = about_one(*maps.values()), _drawing(template)
     figures = [
         scalar_figure(
-            template, own, f"{group} ({len(groups[group])})", "", "RdBu_r", limits, **drawing
+            template, values, f"{group} ({len(groups[group])})", "", "RdBu_r", limits, **drawing
         )
-        for group, own in maps.items()
+        for group, values in maps.items()
     ]
     if subfields:
         names = dict(enumerate(subfields))
@@ -70,13 +70,13 @@ def random_field_sections(
     template: Surface, differences: Mapping[str, Floats], tests: Rows, subfields: Rows
 ) -> list[Section]:
     """The tests of the Laplace-Beltrami coefficients, and of the subfields' means."""
-    shown = {name: own for name, own in differences.items() if own.any()}
-    reach = max((float(np.abs(own).max()) for own in shown.values()), default=1.0)
+    shown = {name: values for name, values in differences.items() if values.any()}
+    reach = max((float(np.abs(values).max()) for values in shown.values()), default=1.0)
     figures = [
         scalar_figure(
-            template, own, name, "a year", "RdBu_r", (-reach, reach), **_drawing(template)
+            template, values, name, "a year", "RdBu_r", (-reach, reach), **_drawing(template)
         )
-        for name, own in shown.items()
+        for name, values in shown.items()
     ]
     return [
         Section(
@@ -96,10 +96,10 @@ def random_field_sections(
     ]
 
 
-def quality_section(subjects: Rows) -> Section:
+def qc_section(subjects: Rows) -> Section:
     """Everyone's change and fit, the flagged first."""
     return Section(
-        "Quality",
+        "Quality control (QC)",
         "Residuals are mean distances left by the flows to a later scan and to the template. The "
         "Jacobian on the template should be near the ratio of the scans' own volumes. Flagged "
         "people stay in the result.",

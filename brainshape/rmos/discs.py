@@ -34,10 +34,10 @@ class DiscMap:
     def of(cls, source: Chart, target: Chart, rough: SurfaceMap) -> "DiscMap":
         """A rough map with its border put on the border, in order."""
         sign = -1 if is_mirrored(source.surface, rough) else 1
-        own, rim = sign * source.turns[:-1], target.surface.points[target.border]
+        angles, rim = sign * source.turns[:-1], target.surface.points[target.border]
         gaps = np.linalg.norm(rough.points[source.border, None] - rim, axis=2)
-        seen = np.exp(2j * np.pi * (target.turns[gaps.argmin(axis=1)] - own))
-        turns = own + (np.angle(seen.mean()) + np.angle(seen / seen.mean())) / (2 * np.pi)
+        seen = np.exp(2j * np.pi * (target.turns[gaps.argmin(axis=1)] - angles))
+        turns = angles + (np.angle(seen.mean()) + np.angle(seen / seen.mean())) / (2 * np.pi)
         start = cls(source, target, sign, rough, turns)
         return start.moved(start.places, turns)
 
@@ -58,18 +58,18 @@ class DiscMap:
         places, wanted = self.places, self.target.plane
         centres = places[self.source.surface.faces].mean(axis=1)
         near = KDTree(np.c_[centres.real, centres.imag]).query(np.c_[wanted.real, wanted.imag])[1]
-        found = self.source.locate(wanted, near, places)
+        located = self.source.locate(wanted, near, places)
         ahead, reached = self.sign * self.target.turns[:-1], self.sign * self.turns
         turns = ahead + np.interp(ahead, reached, self.source.turns[:-1] - reached, period=1)
-        back = DiscMap(self.target, self.source, self.sign, found, turns)
+        back = DiscMap(self.target, self.source, self.sign, located, turns)
         return back._at(back.places, turns)
 
     def untangled(self) -> "DiscMap":
         """With ever wider surroundings of what overlaps in the plane laid out afresh."""
-        mesh, found = self.source.surface, self
+        mesh, current = self.source.surface, self
         for rings in range(_WIDENINGS):
-            places = found.places
-            tangled = (found._plane_areas(places) <= _COLLAPSED) & folded_faces(mesh, found.map)
+            places = current.places
+            tangled = (current._plane_areas(places) <= _COLLAPSED) & folded_faces(mesh, current.map)
             loose = around(mesh, tangled, rings) & ~mesh.on_boundary
             if not loose.any():
                 break
@@ -78,10 +78,10 @@ class DiscMap:
                 links = mesh.adjacency[loose] @ sparse.diags_array(pulls)
                 system = sparse.diags_array(links.sum(axis=1)) - links[:, loose]
                 places[loose] = spsolve(system.tocsc().astype(complex), links @ (places * ~loose))
-                areas = mesh.incidence @ np.abs(found._plane_areas(places)) / mesh.vertex_areas
+                areas = mesh.incidence @ np.abs(current._plane_areas(places)) / mesh.vertex_areas
                 pulls *= np.clip(areas / areas[loose].mean(), 1e-3, 10) ** 0.25
-            found = found._at(places, found.turns)
-        return found
+            current = current._at(places, current.turns)
+        return current
 
     def _plane_areas(self, places: Floats) -> Floats:
         a, b, c = places[self.source.surface.faces.T]

@@ -37,16 +37,16 @@ class Embedding:
         of ``(Q - lambda U) y = g - (f.g) U f``, the energy changes by
         ``(h f - y).(dQ - lambda dU) f - (g.f) (f.dU f) / 2``. Here y is a sum over the spectrum.
         """
-        values, own = self.values, np.arange(len(self.values))
+        values, columns = self.values, np.arange(len(self.values))
         overlaps = self._all_vectors.T @ (self._basis.T @ by_points) / np.sqrt(values)
-        own_overlap = overlaps[own + 1, own]
+        self_overlap = overlaps[columns + 1, columns]
         gaps = values - self._all_values[:, None]
         coefficients = overlaps * gaps / (gaps**2 + (_GAP_FLOOR * values) ** 2)
-        coefficients[own + 1, own] = -own_overlap / (2 * values)
+        coefficients[columns + 1, columns] = -self_overlap / (2 * values)
         adjoint = self._basis @ (self._all_vectors @ coefficients)
         along = self.shape.edge_differences
         by_weight = np.einsum("ij,ij->i", along @ adjoint, along @ self.functions)
         by_area = -np.einsum(
-            "ij,ij->i", adjoint * values + self.functions * own_overlap / 2, self.functions
+            "ij,ij->i", adjoint * values + self.functions * self_overlap / 2, self.functions
         )
         return self.metric.log_length_gradient(by_weight, by_area)

@@ -88,6 +88,6 @@ def feature_matrices(
         spread = np.average((pooled - mean) ** 2, axis=0, weights=areas).sum() ** 0.5
         # The floors keep a constant feature, or a ball's curvature, from amplifying its noise.
         spread = max(spread, 1.0 if name == CURVATURE else 1e-6 * np.abs(mean).max(), 1e-300)
-        for own, part in zip(columns, values, strict=True):
-            own.append((part - mean) / spread * SPREAD * weight**0.5)
-    return [np.hstack(own) for own in columns]
+        for blocks, part in zip(columns, values, strict=True):
+            blocks.append((part - mean) / spread * SPREAD * weight**0.5)
+    return [np.hstack(blocks) for blocks in columns]

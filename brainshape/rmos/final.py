@@ -43,7 +43,7 @@ def final_maps(
     return [_unfolded(shapes[i], shapes[1 - i], agreed[i], spaces[1 - i]) for i in (0, 1)]
 
 
-def _unfolded(source: Shape, target: Shape, found: SurfaceMap, space: Floats) -> SurfaceMap:
+def _unfolded(source: Shape, target: Shape, current: SurfaceMap, space: Floats) -> SurfaceMap:
     """Move the corners of folded triangles towards their neighbours, in the target's `space`.
 
     Returns the map with the fewest folds on the way, which is `found` if none is better.
@@ -51,16 +51,16 @@ def _unfolded(source: Shape, target: Shape, found: SurfaceMap, space: Floats) ->
     adjacency = source.surface.adjacency
     average = (adjacency / adjacency.sum(axis=1)[:, None]).tocsr()
     creased = folded_faces(source.surface, SurfaceMap.identity(source.surface))
-    best, fewest = found, np.inf
+    best, fewest = current, np.inf
     for _ in range(_UNFOLDING_ROUNDS):
-        folded = folded_faces(source.surface, found) & ~creased
+        folded = folded_faces(source.surface, current) & ~creased
         if folded.sum() < fewest:
-            best, fewest = found, folded.sum()
+            best, fewest = current, folded.sum()
         if not folded.any():
             break
-        loose, images = np.unique(source.surface.faces[folded]), found.pull_back(space)
+        loose, images = np.unique(source.surface.faces[folded]), current.pull_back(space)
         moved = target.nearest((images[loose] + average[loose] @ images) / 2, space)
-        faces, weights = found.faces.copy(), found.barycentric.copy()
+        faces, weights = current.faces.copy(), current.barycentric.copy()
         faces[loose], weights[loose] = moved.faces, moved.barycentric
-        found = SurfaceMap(found.target, faces, weights)
+        current = SurfaceMap(current.target, faces, weights)
     return best

@@ -88,9 +88,9 @@ class PairMapping:
     def metric_change(self) -> tuple[Floats, Floats]:
         """For the source and the target, (n_vertices,): the mean log ratio of a vertex's edges."""
 
-        def at_vertices(surface: Surface, found: OptimisedSurface) -> Floats:
+        def at_vertices(surface: Surface, optimised: OptimisedSurface) -> Floats:
             ends = surface.edges.ravel()
-            return np.bincount(ends, np.repeat(found.log_ratios, 2)) / np.bincount(ends)
+            return np.bincount(ends, np.repeat(optimised.log_ratios, 2)) / np.bincount(ends)
 
         return (
             at_vertices(self.source, self.optimised_source),

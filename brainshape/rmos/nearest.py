@@ -54,13 +54,13 @@ class EmbeddedSearch:
             u, v, squared = closest_in_triangle(*products)
             return squared + _dot(offset, offset), u, v
 
-        found, near = [], guess.pull_back(np.arange(len(embedding))) if guess else None
+        blocks, near = [], guess.pull_back(np.arange(len(embedding))) if guess else None
         for first in range(0, len(queries), _BLOCK):
             block = slice(first, first + _BLOCK)
             start = None if near is None else near[block]
             vertices = self._nearest_vertices(queries[block], embedding, start)
-            found.append(_best(queries[block], self._faces_around, vertices, in_faces))
-        faces, u, v = (np.concatenate(parts) for parts in zip(*found, strict=True))
+            blocks.append(_best(queries[block], self._faces_around, vertices, in_faces))
+        faces, u, v = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
         weights = np.maximum(np.c_[1 - u - v, u, v], 0, dtype=float)
         return SurfaceMap(self._surface, faces, weights / weights.sum(axis=1, keepdims=True))
 

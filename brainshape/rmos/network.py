@@ -41,8 +41,10 @@ def data_term(one: Signature, other: Signature, initial: bool = False) -> float:
     They are beta-maps, or if `initial` the nearest points in six eigenfunctions alone. The rough
     correspondence settles the eigenfunctions' signs and order.
     """
-    ours, theirs = (own.embedding[:, : _INITIAL_ORDER if initial else None] for own in (one, other))
-    guides = [own.features[:, : 0 if initial else None] for own in (one, other)]
+    ours, theirs = (
+        signature.embedding[:, : _INITIAL_ORDER if initial else None] for signature in (one, other)
+    )
+    guides = [signature.features[:, : 0 if initial else None] for signature in (one, other)]
     there: Ints = np.arange(len(ours))
     back = there
     for _ in range(1 if initial else _ROUNDS):
@@ -73,7 +75,7 @@ class Tree:
         With alpha 0 it is the paper's 0.2, lowered until the height is above 1 if it can be.
         """
         if not alpha:
-            trees = [cls.of(terms, float(own)) for own in _ALPHAS]
+            trees = [cls.of(terms, float(candidate)) for candidate in _ALPHAS]
             return next((tree for tree in trees if tree.height > 1), trees[0])
         lengths = dissimilarities(terms, alpha)
         root = int(lengths.sum(axis=1).argmin())

@@ -27,16 +27,16 @@ class PoseFeatures:
 
     def __call__(self, maps: Maps, side: int) -> tuple[Floats, Floats]:
         """(n_vertices, 6) of shape `side` after the warp, and of the other as it is."""
-        own, other = self._shapes[side], self._shapes[1 - side]
+        shape, other = self._shapes[side], self._shapes[1 - side]
         basis = self._bases[side]
         design = np.r_[basis, maps[1 - side].pull_back(basis)]
-        weighted = design.T * np.r_[own.areas, other.areas]
+        weighted = design.T * np.r_[shape.areas, other.areas]
         ridge = np.diag(np.r_[np.full(4, 1e-9), np.full(basis.shape[1] - 4, _BENDING_COST)])
         wanted = np.r_[maps[side].points, other.surface.points]
-        moved = own.surface.with_points(
+        moved = shape.surface.with_points(
             basis @ np.linalg.solve(weighted @ design + ridge, weighted @ wanted)
         )
-        normals = moved.vertex_normals * (-1 if is_mirrored(own.surface, maps[side]) else 1)
+        normals = moved.vertex_normals * (-1 if is_mirrored(shape.surface, maps[side]) else 1)
         return (
             np.c_[moved.points, normals] * self._scale,
             np.c_[other.surface.points, other.surface.vertex_normals] * self._scale,

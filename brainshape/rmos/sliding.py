@@ -62,17 +62,26 @@ class _Slider:
     def __init__(self, start: DiscMap, features: Sequence[Floats], stiffness: float) -> None:
         self.source, self.target, sign = start.source, start.target, start.sign
         self._features, self._tension = features, _BORDER_TENSION * stiffness
-        own, other = (_at_unit_area(chart.surface) for chart in (self.source, self.target))
-        self._own, self._other = own, other
-        graph = sparse.csr_array((own.edge_lengths, own.edges.T), (len(own.points),) * 2)
+        source_mesh, other = (_at_unit_area(chart.surface) for chart in (self.source, self.target))
+        self._source_mesh, self._other = source_mesh, other
+        graph = sparse.csr_array(
+            (source_mesh.edge_lengths, source_mesh.edges.T), (len(source_mesh.points),) * 2
+        )
         inward = dijkstra(graph, False, self.source.border, min_only=True)
         counts = _RIM_SHARE + (1 - _RIM_SHARE) * np.minimum(inward / _RIM, 1)
-        self._areas = own.vertex_areas * counts
+        self._areas = source_mesh.vertex_areas * counts
         self.inner = np.minimum(inward / _RIM, 1) ** 2
-        self._rigidity = _RIGIDITY * stiffness * own.face_areas * counts[own.faces].mean(axis=1)
-        first = unit(own.points[own.faces[:, 1]] - own.points[own.faces[:, 0]])
-        frames = np.stack([first, np.cross(unit(own.area_vectors), first) * sign], axis=1)
-        self._slopes = np.einsum("fad,fcd->fac", frames, _hat_gradients(own))  # (n_faces, 2, 3)
+        self._rigidity = (
+            _RIGIDITY * stiffness * source_mesh.face_areas * counts[source_mesh.faces].mean(axis=1)
+        )
+        first = unit(
+            source_mesh.points[source_mesh.faces[:, 1]]
+            - source_mesh.points[source_mesh.faces[:, 0]]
+        )
+        frames = np.stack([first, np.cross(unit(source_mesh.area_vectors), first) * sign], axis=1)
+        self._slopes = np.einsum(
+            "fad,fcd->fac", frames, _hat_gradients(source_mesh)
+        )  # (n_faces, 2, 3)
         self._products = np.einsum("fac,fae->fce", self._slopes, self._slopes)
         self._hats = _hat_gradients(other)
         slopes = np.einsum("fck,fcd,f->fkd", features[1][other.faces], self._hats, other.face_areas)
@@ -108,20 +117,20 @@ class _Slider:
         return unfolded(best)
 
     def _step(self, state: DiscMap, stiffening: Floats, holds: Floats, anchors: Floats) -> DiscMap:
-        own, other, found = self._own, self._other, state.map
+        source_mesh, other, current = self._source_mesh, self._other, state.map
         weights = self._rigidity * stiffening
         pulls = np.einsum("f,fad,fac->fcd", weights, self._strain(state)[0], self._slopes)
         force: Floats = np.column_stack(
-            [np.bincount(own.faces.ravel(), pull) for pull in pulls.reshape(-1, 3).T]
+            [np.bincount(source_mesh.faces.ravel(), pull) for pull in pulls.reshape(-1, 3).T]
         )
-        gradients = found.pull_back(self._gradients)
-        misfit = found.pull_back(self._features[1]) - self._features[0]
-        drift = found.matrix @ other.points - anchors
+        gradients = current.pull_back(self._gradients)
+        misfit = current.pull_back(self._features[1]) - self._features[0]
+        drift = current.matrix @ other.points - anchors
         force += self._areas[:, None] * (
             np.einsum("nk,nkd->nd", misfit, gradients) + holds[:, None] * drift
         )
 
-        axes = self._axes(unit(found.matrix @ other.vertex_normals), state)
+        axes = self._axes(unit(current.matrix @ other.vertex_normals), state)
         along = np.einsum("nkd,nad->nka", gradients, axes)
         blocks = np.einsum("nka,nkb->nab", along, along)
         blocks += (_DAMPING + holds[:, None, None]) * np.eye(2)
@@ -131,8 +140,8 @@ class _Slider:
         step *= _LONGEST_STEP / np.maximum(np.hypot(*step.T), _LONGEST_STEP)[:, None]
 
         moves = np.einsum("na,nad->nd", step, axes)
-        shares = found.barycentric + dot(self._hats[found.faces], moves[:, None])
-        places = np.sum(shares * self.target.plane[other.faces[found.faces]], axis=1)
+        shares = current.barycentric + dot(self._hats[current.faces], moves[:, None])
+        places = np.sum(shares * self.target.plane[other.faces[current.faces]], axis=1)
         return state.moved(places, state.turns + step[self.source.border, 0] / self._length)
 
     def _border_springs(self, state: DiscMap) -> tuple[sparse.csr_array, Floats]:
@@ -140,18 +149,18 @@ class _Slider:
         rest, border = np.diff(self.source.turns) * self._length, 2 * self.source.border
         spans = np.diff(state.turns, append=state.turns[0] + state.sign) * self._length
         where = np.tile(np.arange(len(rest)), 2), np.r_[np.roll(border, -1), border]
-        shape = len(rest), 2 * len(self._own.points)
+        shape = len(rest), 2 * len(self._source_mesh.points)
         differences = sparse.csr_array((np.repeat([1.0, -1.0], len(rest)), where), shape)
         weighted = differences.T @ sparse.diags_array(self._tension / rest)
         return weighted @ differences, weighted @ (spans - state.sign * rest)
 
     def _strain(self, state: DiscMap) -> tuple[Floats, Floats]:
         """Each face's (2, 3) derivative less the nearest rotation; its least, signed, stretch."""
-        faces = self._own.faces
+        faces = self._source_mesh.faces
         normal = unit((state.map.matrix @ self._other.vertex_normals)[faces].sum(axis=1))
         derivative = self._slopes @ (state.map.matrix @ self._other.points)[faces]
         u, v = derivative[:, 0], derivative[:, 1]
-        u, v = (own - dot(own, normal)[:, None] * normal for own in (u, v))
+        u, v = (tangent - dot(tangent, normal)[:, None] * normal for tangent in (u, v))
         turned = np.cross(v, normal)
         first = unit(u + turned)
         least = (np.linalg.norm(u + turned, axis=1) - np.linalg.norm(u - turned, axis=1)) / 2
@@ -168,7 +177,7 @@ class _Slider:
 
     def _system(self, weights: Floats, axes: Floats, blocks: Floats) -> sparse.bsr_array:
         """The Gauss-Newton matrix, with each vertex's own (2, 2) `blocks` added."""
-        faces = self._own.faces
+        faces = self._source_mesh.faces
         where = np.repeat(faces, 3, axis=1).ravel(), np.tile(faces, 3).ravel()
         links = sparse.csr_array(((weights[:, None, None] * self._products).ravel(), where))
         rows = np.repeat(np.arange(len(axes)), np.diff(links.indptr))

@@ -113,8 +113,8 @@ def _onto(surfaces: Sequence[Surface], maps: Maps) -> list[SurfaceMap]:
     return [SurfaceMap(surfaces[1 - i], maps[i].faces, maps[i].barycentric) for i in (0, 1)]
 
 
-def _misfit(shape: Shape, to_other: SurfaceMap, own: Floats, other: Floats) -> float:
-    return float(shape.areas @ np.sum((own - to_other.pull_back(other)) ** 2, axis=1))
+def _misfit(shape: Shape, to_other: SurfaceMap, values: Floats, other: Floats) -> float:
+    return float(shape.areas @ np.sum((values - to_other.pull_back(other)) ** 2, axis=1))
 
 
 def _beta_maps(
@@ -128,10 +128,12 @@ def _beta_maps(
 
     This is a proximal step on the feature energy from the maps that the embeddings give.
     """
-    found, misfit = [], 0.0
+    updated, misfit = [], 0.0
     for i, j in ((0, 1), (1, 0)):
         moved, fixed = pose(maps, i)
-        own, other = np.c_[features[i], moved], np.c_[features[j], fixed]
-        found.append(shapes[j].nearest(np.c_[points[i], own], np.c_[points[j], other], maps[i]))
-        misfit += _misfit(shapes[i], found[i], own, other)
-    return found, misfit
+        moving, other = np.c_[features[i], moved], np.c_[features[j], fixed]
+        updated.append(
+            shapes[j].nearest(np.c_[points[i], moving], np.c_[points[j], other], maps[i])
+        )
+        misfit += _misfit(shapes[i], updated[i], moving, other)
+    return updated, misfit

@@ -1,7 +1,8 @@
 """The first maps, found with no shared pose or side.
 
 Guesses come from the signs and order of the first eigenfunctions, from the principal axes, and from
-the features alone. The best by feature energy are refined on a few hundred vertices, and compete.
+the features alone. The best by feature energy are refined on a few hundred vertices, by ICP in the
+joint space of features, embedding and pose, and compete.
 """
 
 import itertools
@@ -50,8 +51,8 @@ def first_maps(
     """Maps in both directions between the unit-area surfaces."""
     order = min(_REFINED_ORDER, *(len(shape.spectrum.values) - 1 for shape in shapes))
     few = [
-        _Samples.of(shape, own, order, shape.landmarks[:_SAMPLES])
-        for shape, own in zip(shapes, features, strict=True)
+        _Samples.of(shape, values, order, shape.landmarks[:_SAMPLES])
+        for shape, values in zip(shapes, features, strict=True)
     ]
     guesses = [
         *_best_by_features(few, _by_embedding(few), _KEPT_EMBEDDINGS),
@@ -78,7 +79,7 @@ def _by_embedding(few: Sequence[_Samples]) -> Iterator[Match]:
     source, target = (samples.embedding[:, :_SEARCHED_ORDER] for samples in few)
     count = source.shape[1]
     for places in itertools.permutations(range(count)):
-        if all(abs(place - own) <= 1 for own, place in enumerate(places)):
+        if all(abs(place - index) <= 1 for index, place in enumerate(places)):
             yield from _every_sign(source[:, places], target)
 
 
@@ -122,15 +123,19 @@ def _joint(
     """`wanted[side]` and the other in one space, with the transforms that fit `match` on `few`."""
     rows = np.r_[np.arange(len(match[side])), match[1 - side]]
     images = np.r_[match[side], np.arange(len(match[1 - side]))]
-    own, other = few[side], few[1 - side]
-    rotation = best_rotation(own.embedding[rows].T @ other.embedding[images])
-    points = own.points[rows]
+    moving, other = few[side], few[1 - side]
+    rotation = best_rotation(moving.embedding[rows].T @ other.embedding[images])
+    points = moving.points[rows]
     affine = np.linalg.solve(
         points.T @ points + 1e-4 * np.eye(4, dtype=np.float32), points.T @ other.points[images, :3]
     )
-    turn = best_rotation(own.normals[rows].T @ other.normals[images] * 1e-3 + affine[:3])
+    turn = best_rotation(moving.normals[rows].T @ other.normals[images] * 1e-3 + affine[:3])
     position, normal = pose_weight**0.5 * POSITION / 2, pose_weight**0.5 * NORMAL / 2
-    own, other = wanted[side], wanted[1 - side]
-    moved = own.embedding @ rotation, position * own.points @ affine, normal * own.normals @ turn
+    moving, other = wanted[side], wanted[1 - side]
+    moved = (
+        moving.embedding @ rotation,
+        position * moving.points @ affine,
+        normal * moving.normals @ turn,
+    )
     fixed = other.embedding, position * other.points[:, :3], normal * other.normals
-    return np.hstack([own.features, *moved]), np.hstack([other.features, *fixed])
+    return np.hstack([moving.features, *moved]), np.hstack([other.features, *fixed])

@@ -52,15 +52,17 @@ class _Search:
     def state(self) -> DiscMap:
         """The map as it is now."""
         start = self._start
-        found = SurfaceMap(start.map.target, self._faces.copy(), self._shares.copy())
-        return DiscMap(start.source, start.target, start.sign, found, self._turns.copy())
+        current = SurfaceMap(start.map.target, self._faces.copy(), self._shares.copy())
+        return DiscMap(start.source, start.target, start.sign, current, self._turns.copy())
 
     def improve(self, moving: Mask, random: np.random.Generator) -> None:
         """Move vertices that share no triangle, each to the best of the places that it tries."""
         vertices, mesh = np.flatnonzero(moving), self._mesh
         places, turns = self._tries(vertices, random)
-        found = self._start.target.locate(places.ravel(), np.repeat(self._faces[vertices], _TRIES))
-        frames = _frames(found).reshape(len(vertices), _TRIES, 6)
+        located = self._start.target.locate(
+            places.ravel(), np.repeat(self._faces[vertices], _TRIES)
+        )
+        frames = _frames(located).reshape(len(vertices), _TRIES, 6)
         faces, corners = np.nonzero(moving[mesh.faces])
         owners, rows = np.searchsorted(vertices, mesh.faces[faces, corners]), np.arange(len(faces))
         tried = np.repeat(self._frames[mesh.faces[faces]][:, None], _TRIES, axis=1)
@@ -73,8 +75,8 @@ class _Search:
         self.soundness[faces] = soundness[rows, best[owners]]
         self._places[vertices] = places.ravel()[chosen]
         self._frames[vertices] = frames.reshape(-1, 6)[chosen]
-        self._faces[vertices] = found.faces[chosen]
-        self._shares[vertices] = found.barycentric[chosen]
+        self._faces[vertices] = located.faces[chosen]
+        self._shares[vertices] = located.barycentric[chosen]
         self._turns[border[border >= 0]] = turns.ravel()[chosen][border >= 0]
 
     def _tries(self, vertices: Ints, random: np.random.Generator) -> tuple[Floats, Floats]:
@@ -83,8 +85,8 @@ class _Search:
         reach = np.linspace(0, 1, _TRIES) ** 2
         first, last = links.indptr[vertices, None], links.indptr[vertices + 1, None]
         towards = self._places[links.indices[random.integers(first, last, (2, *shape))]]
-        own, border = self._places[vertices, None], self._on_border[vertices]
-        places = own + reach * random.choice([1, 1, -0.5], shape) * (towards.mean(axis=0) - own)
+        here, border = self._places[vertices, None], self._on_border[vertices]
+        places = here + reach * random.choice([1, 1, -0.5], shape) * (towards.mean(axis=0) - here)
         ring = np.r_[self._turns[-1] - sign, self._turns, self._turns[0] + sign]
         place = np.maximum(border, 0)[:, None] + 1
         beside = ring[place + random.choice([-1, 1], shape)]
@@ -100,7 +102,7 @@ class _Search:
         return (self._start.sign * facing - least) / (squares + least)
 
 
-def _frames(found: SurfaceMap) -> Floats:
+def _frames(surface_map: SurfaceMap) -> Floats:
     """(n, 6): the images, and the target's normals there."""
-    target = found.target
-    return found.pull_back(np.c_[target.points, target.vertex_normals])
+    target = surface_map.target
+    return surface_map.pull_back(np.c_[target.points, target.vertex_normals])

@@ -46,12 +46,12 @@ def sampled(volume: Volume, weights: sparse.csr_array, progress: Progress = SILE
     used = np.unique(weights.indices)
     weights, where = weights[:, used], np.unravel_index(used, volume.values.shape[:3])
     frames = volume.values if volume.values.ndim == 4 else volume.values[..., None]
-    found = np.empty((weights.shape[0], frames.shape[3]), np.float32)
+    at_vertices = np.empty((weights.shape[0], frames.shape[3]), np.float32)
     for start in range(0, frames.shape[3], _BLOCK):
         progress(start / frames.shape[3])
         block = frames[..., start : start + _BLOCK][where].astype(float)
         known = np.isfinite(block)
         reach = weights @ (known[:, :1] if known.all() else known).astype(float)
         total = weights @ np.where(known, block, 0)
-        found[:, start : start + _BLOCK] = total / np.where(reach > 0, reach, np.nan)
-    return found
+        at_vertices[:, start : start + _BLOCK] = total / np.where(reach > 0, reach, np.nan)
+    return at_vertices

@@ -44,7 +44,7 @@ class _Diffusion:
 
     def terms(self, frames: Floats) -> Floats:
         """(count, n, n_frames): what `shares` weighs."""
-        return np.array([own.copy() for own in self._terms(frames, self._areas, self._factors)])
+        return np.array([term.copy() for term in self._terms(frames, self._areas, self._factors)])
 
     def diffused(self, frames: Floats, fwhm: float, progress: Progress) -> Floats:
         """(n, n_frames) values at one width."""
@@ -112,8 +112,8 @@ class Smoother:
         for index, columns in enumerate(blocks):
             part = progress.part(index / len(blocks), (index + 1) / len(blocks))
             block = slice(columns[0], columns[-1] + 1)
-            own = frames[:, block].astype(smoothed.dtype)
-            smoothed[:, block] = self._mean(own, weights, fill, part)
+            chunk = frames[:, block].astype(smoothed.dtype)
+            smoothed[:, block] = self._mean(chunk, weights, fill, part)
         return smoothed.reshape(values.shape)
 
     def _mean(self, frames: Floats, weights: Floats | None, fill: bool, part: Progress) -> Floats:

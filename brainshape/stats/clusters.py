@@ -45,19 +45,19 @@ def _enhanced_together(surface: Surface, maps: Floats) -> Floats:
     heights = np.maximum(np.minimum(first, second), -np.maximum(first, second)).ravel()
     joins = np.flatnonzero(heights > 0)
     joins = joins[np.argsort(-heights[joins], kind="stable")]
-    ends = [rank.reshape(-1, size).take(own, axis=1).ravel()[joins] for own in surface.edges.T]
+    ends = [rank.reshape(-1, size).take(side, axis=1).ravel()[joins] for side in surface.edges.T]
     vertex_counts = np.bincount(levels)
     edge_counts = np.bincount(heights[joins], minlength=len(vertex_counts))
     weights = np.cumsum((STEP * np.arange(len(vertex_counts))) ** 2 * STEP)
     occupied = np.flatnonzero(vertex_counts[1:])[::-1] + 1
-    own_areas, cluster = surface.vertex_areas[order % size], np.empty(len(order), np.intp)
+    ranked_areas, cluster = surface.vertex_areas[order % size], np.empty(len(order), np.intp)
     scores, vertices, edges = np.zeros(len(order)), 0, 0
     areas: Values = np.zeros(0)
     for level, below in zip(occupied, [*occupied[1:], 0], strict=False):
         new = slice(vertices, vertices := vertices + vertex_counts[level])
         met = slice(edges, edges := edges + edge_counts[level])
         cluster[new] = len(areas) + np.arange(vertex_counts[level])
-        areas = np.r_[areas, own_areas[new]]
+        areas = np.r_[areas, ranked_areas[new]]
         merged = _pieces(cluster[ends[0][met]], cluster[ends[1][met]], len(areas))
         areas = np.bincount(merged, areas)
         cluster[:vertices] = merged[cluster[:vertices]]

@@ -128,8 +128,10 @@ class Findings:
                 "vertices": int(inside.sum()),
                 "area_mm2": float(areas @ inside),
                 **{
-                    column: float(100 * (areas @ (inside & own)) / max(areas[inside].sum(), 1e-300))
-                    for column, own in low.items()
+                    column: float(
+                        100 * (areas @ (inside & below)) / max(areas[inside].sum(), 1e-300)
+                    )
+                    for column, below in low.items()
                 },
             }
             for name, inside in places
@@ -144,10 +146,10 @@ class Findings:
     @property
     def summary(self) -> str:
         """What was tested and found, in three sentences."""
-        found, clusters = self.significant(), self.surface.arrays["cluster"].max()
+        significant, clusters = self.significant(), self.surface.arrays["cluster"].max()
         level = f"p \u2264 {self.alpha:g} ({P_MAPS[self.p_maps[0]]})"
         outcome = (
-            f"{found.sum():,} of {self.tested.sum():,} vertices reach {level}, "
+            f"{significant.sum():,} of {self.tested.sum():,} vertices reach {level}, "
             f"in {clusters} cluster{'s' * int(clusters > 1)}."
             if clusters
             else f"None of {self.tested.sum():,} vertices reaches {level}."

@@ -14,9 +14,9 @@ def memberships(values: Floats, centres: Sequence[Floats]) -> Floats:
     One beyond them goes to the outermost.
     """
     joint = np.ones((len(values), 1), np.float32)
-    for column, own in zip(values.T, centres, strict=True):
-        bins = np.arange(len(own), dtype=np.float32)
-        places = np.interp(column, own, bins).astype(np.float32)
+    for column, axis_centres in zip(values.T, centres, strict=True):
+        bins = np.arange(len(axis_centres), dtype=np.float32)
+        places = np.interp(column, axis_centres, bins).astype(np.float32)
         shares = np.maximum(1 - np.abs(places[:, None] - bins), 0)
         joint = (joint[:, :, None] * shares[:, None]).reshape(len(values), -1)
     return joint

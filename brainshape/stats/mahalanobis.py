@@ -69,8 +69,8 @@ def _principal(deviations: Floats, shares: Floats) -> tuple[Floats, Floats]:
 
 def _shares(members: Mask, weights: Floats) -> Floats:
     """(n_subjects, 2 * count): each subject's part in the first groups, and then in the second."""
-    own = np.r_[~members, members] * weights
-    return np.ascontiguousarray((own / own.sum(axis=1, keepdims=True)).T)
+    weighted = np.r_[~members, members] * weights
+    return np.ascontiguousarray((weighted / weighted.sum(axis=1, keepdims=True)).T)
 
 
 def hotelling(
@@ -85,7 +85,7 @@ def hotelling(
     # The pooled covariance is that of everyone less a term of rank one, so one solve serves all.
     second = members @ shares
     contrasts = (members * shares).T / np.sqrt(second * (1 - second))
-    between = np.array([np.sum((own @ contrasts) ** 2, axis=0) for own in whitened]).T
+    between = np.array([np.sum((vertex @ contrasts) ** 2, axis=0) for vertex in whitened]).T
     return (weights.sum() * between / np.maximum(1 - between, 1e-12)).astype(np.float32)
 
 
@@ -104,11 +104,13 @@ def symmetric_mahalanobis(
     parts = np.array_split(distinct, -(-2 * distinct.size // _BLOCK_VALUES))
     blocks = [_shares(part, weights).astype(np.float32) for part in parts if len(part)]
     step = max(_BLOCK_VALUES // (2 * distinct.size), 1)
-    found = np.empty((len(distinct), len(samples)), np.float32)
+    statistics = np.empty((len(distinct), len(samples)), np.float32)
     for start in range(0, len(samples), step):
         cloud = _Cloud.of(samples[start : start + step], weights / weights.sum(), shrinkage)
-        found[:, start : start + step] = np.hstack([cloud.statistic(own) for own in blocks]).T
-    return found[copies.ravel()]
+        statistics[:, start : start + step] = np.hstack(
+            [cloud.statistic(block) for block in blocks]
+        ).T
+    return statistics[copies.ravel()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +141,7 @@ class _Cloud:
         points = np.concatenate([heights.mT, (scores * used[:, :, None])[:, :rank]], axis=1)
         scales = np.c_[np.ones(len(samples)), (variances[:, :rank] + ridge) ** -0.5]
         arrays = (points, scales[:, :, None], ridge[:, :, None], variances[:, :1, None] / 3)
-        points, scales, ridge, contraction = (own.astype(np.float32, "C") for own in arrays)
+        points, scales, ridge, contraction = (array.astype(np.float32, "C") for array in arrays)
         return cls(points, scales, ridge, contraction, min(_SOLVED * shrinkage, _LOOSEST))
 
     def statistic(self, shares: Floats) -> Floats:

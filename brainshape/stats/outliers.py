@@ -35,9 +35,9 @@ def flag_outliers(
     flags = [
         [
             f"{'high' if sign > 0 else 'low'} {name}"
-            for name, score, sign in zip(measures, own, signs, strict=True)
+            for name, score, sign in zip(measures, subject_scores, signs, strict=True)
             if score > THRESHOLD
         ]
-        for own, signs in zip(scores, signed, strict=True)
+        for subject_scores, signs in zip(scores, signed, strict=True)
     ]
     return scores.max(axis=1), flags

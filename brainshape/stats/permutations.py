@@ -13,7 +13,7 @@ For a statistic with one value a vertex, where larger is more extreme::
 
 Work can be split by vertices (`Tally.of` each part, then `Tally.across_vertices`) or by
 permutations (`Tally.across_permutations`). For a design named by columns, see `design.py`; for one
-vector a subject, `vectors.py`; for a linear model at each vertex, `linear.py`.
+vector a subject, `vectors.py`; for a GLM at each vertex, `glm.py`.
 """
 
 import itertools
@@ -100,11 +100,11 @@ def draw_permutations(
     kinds = class_numbers(labels)
     blocks = np.zeros(size, int) if strata is None else class_numbers(strata)
     members = [np.flatnonzero(blocks == block) for block in range(blocks.max() + 1)]
-    if exact and math.prod(_count_arrangements(kinds[own]) for own in members) <= count + 1:
+    if exact and math.prod(_count_arrangements(kinds[stratum]) for stratum in members) <= count + 1:
         return Permutations(_enumerated(kinds, members), exact=True)
     orders = np.tile(np.arange(size, dtype=np.int32), (count + 1, 1))
-    for own in members:
-        orders[1:, own] = random.permuted(orders[1:, own], axis=1)
+    for stratum in members:
+        orders[1:, stratum] = random.permuted(orders[1:, stratum], axis=1)
     return Permutations(orders)
 
 
@@ -129,8 +129,8 @@ def _enumerated(kinds: Ints, strata: Sequence[Ints]) -> Ints:
             yield from ([*taken, *rest] for rest in placements(classes[1:], left))
 
     givers, takers = [], []
-    for own in strata:
-        classes = [own[kinds[own] == kind] for kind in np.unique(kinds[own])]
+    for stratum in strata:
+        classes = [stratum[kinds[stratum] == kind] for kind in np.unique(kinds[stratum])]
         givers.append(np.concatenate(classes))
         takers.append(list(placements(classes, givers[-1].tolist())))  # The identity comes first.
     places = np.array([np.concatenate(parts) for parts in itertools.product(*takers)])

@@ -1,4 +1,7 @@
-"""A coarse alignment of two hemispheres in any pose, from their inflated shapes and sulci."""
+"""A coarse alignment of two hemispheres in any pose, by ICP of their inflated shapes and sulci.
+
+Iterative closest points (ICP) are first affine, from several starts, and then non-rigid.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -36,41 +39,43 @@ class Relief:
 
 
 def align(
-    coarse: CoarseMesh, own: Relief, reference: Relief, progress: Progress = SILENT
+    coarse: CoarseMesh, subject: Relief, reference: Relief, progress: Progress = SILENT
 ) -> tuple[Relief, bool]:
-    """`own`, the relief of `coarse`, warped onto the reference; and whether that mirrors it."""
-    affine = _pose(own, reference)
+    """`subject`, the relief of `coarse`, warped onto the reference; and whether that mirrors it."""
+    affine = _pose(subject, reference)
     mirrored = bool(np.linalg.det(affine[:3]) < 0)
-    own, tree, seeds = _moved(own, affine), KDTree(reference.joint()), itertools.count()
+    subject, tree, seeds = _moved(subject, affine), KDTree(reference.joint()), itertools.count()
     for done, (smoothness, rounds) in enumerate(_WARPS):
         progress(done / len(_WARPS))
         spread = coarse.diffusion(smoothness * coarse.size)
         for seed in itertools.islice(seeds, rounds):
-            rows, images = _matches(own, reference, tree, _WARP_SAMPLES, seed)
-            pulls = np.zeros((len(own.points), 4))
-            gaps = reference.points[images] - own.points[rows]
+            rows, images = _matches(subject, reference, tree, _WARP_SAMPLES, seed)
+            pulls = np.zeros((len(subject.points), 4))
+            gaps = reference.points[images] - subject.points[rows]
             np.add.at(pulls, rows, np.c_[gaps, np.ones(len(rows))])
             pulls = spread.solve(pulls)
             step = _HASTE * pulls[:, :3] / np.maximum(pulls[:, 3:], 1e-12)
-            warped = coarse.surface.with_points(own.points + step)
-            own = Relief(warped.points, warped.vertex_normals * (-1 if mirrored else 1), own.depth)
-    return own, mirrored
+            warped = coarse.surface.with_points(subject.points + step)
+            subject = Relief(
+                warped.points, warped.vertex_normals * (-1 if mirrored else 1), subject.depth
+            )
+    return subject, mirrored
 
 
 def _matches(
-    own: Relief, reference: Relief, tree: KDTree, count: int, seed: int = 0
+    subject: Relief, reference: Relief, tree: KDTree, count: int, seed: int = 0
 ) -> tuple[Ints, Ints]:
     """Rows of both that are nearest neighbours, sought from either side."""
-    ours, theirs = own.some(count, seed), reference.some(count, seed)
-    back = KDTree(own.joint(), balanced_tree=False).query(reference.joint(theirs), eps=0.3)[1]
-    return np.r_[ours, back], np.r_[tree.query(own.joint(ours), eps=0.3)[1], theirs]
+    ours, theirs = subject.some(count, seed), reference.some(count, seed)
+    back = KDTree(subject.joint(), balanced_tree=False).query(reference.joint(theirs), eps=0.3)[1]
+    return np.r_[ours, back], np.r_[tree.query(subject.joint(ours), eps=0.3)[1], theirs]
 
 
-def _pose(own: Relief, reference: Relief) -> Floats:
-    """(4, 3): the best affine map, from every way to lay the longest axes on each other."""
-    own, reference = (_few(relief) for relief in (own, reference))
+def _pose(subject: Relief, reference: Relief) -> Floats:
+    """(4, 3): the best affine ICP, from every way to lay the longest axes on each other."""
+    subject, reference = (_few(relief) for relief in (subject, reference))
     tree = KDTree(reference.joint())
-    ours, theirs = (np.linalg.eigh(np.cov(relief.points.T))[1] for relief in (own, reference))
+    ours, theirs = (np.linalg.eigh(np.cov(relief.points.T))[1] for relief in (subject, reference))
     poses = [
         np.r_[ours[:, order] * signs @ theirs.T, np.zeros((1, 3))]
         for order in ([0, 1, 2], [1, 0, 2])
@@ -79,10 +84,10 @@ def _pose(own: Relief, reference: Relief) -> Floats:
 
     def improved(affine: Floats, rounds: int) -> tuple[float, Floats]:
         for _ in range(rounds):
-            rows, images = _matches(_moved(own, affine), reference, tree, _POSE_SAMPLES // 2)
-            design = np.c_[own.points[rows], np.ones(len(rows))]
+            rows, images = _matches(_moved(subject, affine), reference, tree, _POSE_SAMPLES // 2)
+            design = np.c_[subject.points[rows], np.ones(len(rows))]
             affine = np.linalg.lstsq(design, reference.points[images])[0]
-        gaps = _moved(own, affine).joint(rows) - reference.joint(images)
+        gaps = _moved(subject, affine).joint(rows) - reference.joint(images)
         return float(np.mean(gaps**2)), affine
 
     for rounds, kept in _POSE_HEATS:

@@ -26,7 +26,7 @@ class Chart:
     def border(self) -> Ints:
         """The border's vertices, anticlockwise seen from outside."""
         edges = Edges.of(self.surface)
-        starts, ends = (own[edges.is_border].tolist() for own in (edges.start, edges.end))
+        starts, ends = (ends[edges.is_border].tolist() for ends in (edges.start, edges.end))
         following, loop = dict(zip(starts, ends, strict=True)), starts[:1]
         for _ in starts[1:]:
             loop.append(following[loop[-1]])
@@ -45,12 +45,14 @@ class Chart:
         mesh, count = self.surface, len(self.surface.points)
         metric = EdgeMetric.of(mesh)
         halves = np.hypot(1, metric.cotangents) - metric.cotangents  # tangents of half the angles
-        own = np.tile(mesh.faces.ravel(), 2)
+        corners = np.tile(mesh.faces.ravel(), 2)
         other = np.r_[mesh.faces[:, [1, 2, 0]].ravel(), mesh.faces[:, [2, 0, 1]].ravel()]
-        lengths = np.linalg.norm(mesh.points[own] - mesh.points[other], axis=1)
+        lengths = np.linalg.norm(mesh.points[corners] - mesh.points[other], axis=1)
         weights = np.tile(halves.ravel(), 2) / lengths
-        weights *= ~mesh.on_boundary[own] / np.bincount(own, weights)[own]
-        system = sparse.eye_array(count) - sparse.csr_array((weights, (own, other)), (count, count))
+        weights *= ~mesh.on_boundary[corners] / np.bincount(corners, weights)[corners]
+        system = sparse.eye_array(count) - sparse.csr_array(
+            (weights, (corners, other)), (count, count)
+        )
         rim = np.zeros((count, 2))
         angles = 2 * np.pi * self.turns[:-1]
         rim[self.border] = np.c_[np.cos(angles), np.sin(angles)]
@@ -59,9 +61,11 @@ class Chart:
     @cached_property
     def _across(self) -> Ints:
         """(n_faces, 3): the face opposite each corner, or the face itself on the border."""
-        edges, own = Edges.of(self.surface), np.arange(len(self.surface.faces))[:, None]
+        edges, face_numbers = Edges.of(self.surface), np.arange(len(self.surface.faces))[:, None]
         sides = (edges.left + edges.right)[self.surface.face_edges]
-        return np.where(edges.is_border[self.surface.face_edges], own, sides - own)
+        return np.where(
+            edges.is_border[self.surface.face_edges], face_numbers, sides - face_numbers
+        )
 
     def on_border(self, turns: Floats) -> Floats:
         """The plane positions at these shares of the way round the border."""
@@ -79,9 +83,9 @@ class Chart:
             offsets = corners[faces[walking]] - places[walking, None]
             areas = (offsets[:, [1, 2, 0]].conj() * offsets[:, [2, 0, 1]]).imag
             total = areas.sum(axis=1, keepdims=True)
-            weights[walking] = own = areas / np.where(total == 0, 1, total)
+            weights[walking] = shares = areas / np.where(total == 0, 1, total)
             across = self._across[faces[walking]]
-            exits = np.where(across == faces[walking, None], 0, own)
+            exits = np.where(across == faces[walking, None], 0, shares)
             on = exits.min(axis=1) < -1e-9
             if not on.any() or step == _MOST_STEPS - 1:
                 break

@@ -116,5 +116,5 @@ def _sides(surface: Surface) -> tuple[Ints, Ints]:
 
 def neighbour_average(start: Ints, end: Ints, count: int) -> sparse.csr_array:
     """(count, count): the mean of each vertex and those that its directed edges lead to."""
-    start, end = (np.r_[own, np.arange(count, dtype=own.dtype)] for own in (start, end))
+    start, end = (np.r_[ends, np.arange(count, dtype=ends.dtype)] for ends in (start, end))
     return sparse.csr_array((1 / np.bincount(start)[start], (start, end)))

@@ -26,15 +26,15 @@ def principal_curvatures(
     spacing = np.bincount(ends, lengths, count) / np.maximum(np.bincount(ends, minlength=count), 1)
     rings = int(np.clip(round(2 * scale / np.median(spacing)), 2, _MOST_RINGS))
     widths = np.maximum(spacing, max(scale, 1e-9))
-    found = np.empty((count, 2))
+    curvatures = np.empty((count, 2))
     for start in range(0, count, _BLOCK):
         progress(start / count)
         block = slice(start, start + _BLOCK)
         near = step[block]
         for _ in range(rings - 1):
             near = near @ step
-        found[block] = _fitted(surface, block, near, widths[block])
-    return found
+        curvatures[block] = _fitted(surface, block, near, widths[block])
+    return curvatures
 
 
 def shape_index(curvatures: Floats) -> Floats:

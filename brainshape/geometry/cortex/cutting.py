@@ -113,18 +113,18 @@ def remeshed_disc(
         sigmas += reach / 2 * np.exp(-((KDTree(creases).query(smooth.points)[0] / reach) ** 2))
     # Lifting both along their normals parts the banks of a sulcus that touch.
     lift = -0.3 * float(patch.edge_lengths.mean())
-    above, below = (own.points + lift * own.vertex_normals for own in (patch, smooth))
-    found = SurfaceMap.nearest(above, smooth.with_points(below))
-    return patch, SurfaceMap.nearest(found.pull_back(fine.points), disc)
+    above, below = (mesh.points + lift * mesh.vertex_normals for mesh in (patch, smooth))
+    onto = SurfaceMap.nearest(above, smooth.with_points(below))
+    return patch, SurfaceMap.nearest(onto.pull_back(fine.points), disc)
 
 
 def _smoothed(disc: Surface, sigmas: Floats) -> Surface:
     """Diffusion, the border along itself; then that of what it removed, to undo the shrinking."""
     edges, count = Edges.of(disc), len(disc.points)
-    own, other = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]
-    along = np.tile(edges.is_border, 2) * (_BORDER_SMOOTHING**2 + sigmas[own] ** 2) / 2
-    weights = np.where(edges.on_border[own], along, sigmas[own] ** 2 / 3)
-    links = sparse.csr_array((weights / edges.lengths.mean() ** 2, (own, other)), (count, count))
+    tails, other = np.r_[edges.start, edges.end], np.r_[edges.end, edges.start]
+    along = np.tile(edges.is_border, 2) * (_BORDER_SMOOTHING**2 + sigmas[tails] ** 2) / 2
+    weights = np.where(edges.on_border[tails], along, sigmas[tails] ** 2 / 3)
+    links = sparse.csr_array((weights / edges.lengths.mean() ** 2, (tails, other)), (count, count))
     diffuse = splu((sparse.diags_array(1 + links.sum(axis=1)) - links).tocsc()).solve
     once = diffuse(disc.points)
     return Surface(once + diffuse(disc.points - once), disc.faces)

@@ -69,17 +69,17 @@ def _seeds(surface: Surface, graph: sparse.csr_array, spacing: float) -> tuple[I
     order = np.argsort(lengths(places - boxes - 0.5), kind="stable")
     keys = np.ravel_multi_index(tuple(boxes[order].T), boxes.max(axis=0) + 1)
     firsts = order[np.unique(keys, return_index=True)[1]]
-    found = dijkstra(graph, indices=firsts, min_only=True, return_predecessors=True, limit=spacing)
-    nearest = np.where(found[2] < 0, np.arange(len(places)), found[2])
+    search = dijkstra(graph, indices=firsts, min_only=True, return_predecessors=True, limit=spacing)
+    nearest = np.where(search[2] < 0, np.arange(len(places)), search[2])
     return np.unique(nearest, return_inverse=True)
 
 
 def _interpolation(graph: sparse.csr_array, seeds: Ints, nearest: Ints) -> sparse.csr_array:
     """(n_vertices, n_seeds): a vertex takes the mean of its neighbours' seeds, or is a seed."""
     count = len(nearest)
-    own = sparse.csr_array((np.ones(count, np.float32), nearest, np.arange(count + 1)))
+    cells = sparse.csr_array((np.ones(count, np.float32), nearest, np.arange(count + 1)))
     free = seeds[nearest] != np.arange(count)
-    weights = own + sparse.diags_array(free.astype(np.float32)) @ (graph > 0) @ own
+    weights = cells + sparse.diags_array(free.astype(np.float32)) @ (graph > 0) @ cells
     return sparse.csr_array(weights / weights.sum(axis=1)[:, None])
 
 
@@ -93,7 +93,7 @@ def _integrals(
 ) -> Floats:
     rim = float(np.median(surface.edge_lengths))
     reach, tree = radius + rim / 2, KDTree(surface.points, balanced_tree=False)
-    found, done = np.empty((len(centres), amounts.shape[1]), np.float32), 0
+    sums, done = np.empty((len(centres), amounts.shape[1]), np.float32), 0
     size = int(np.clip(_BLOCK_WIDTH * len(centres) / len(surface.points), 32, _BLOCK))
     for block in _compact_blocks(surface.points[centres], np.arange(len(centres)), size):
         progress((done := done + len(block)) / len(centres))
@@ -106,8 +106,8 @@ def _integrals(
         sources = np.searchsorted(near, centres[block])
         paths = dijkstra(_restricted(graph, near), indices=sources, limit=reach)
         shares = np.clip((np.float32(reach) - paths.astype(np.float32)) / np.float32(rim), 0, 1)
-        found[block] = shares @ amounts[near]
-    return found
+        sums[block] = shares @ amounts[near]
+    return sums
 
 
 def _restricted(graph: sparse.csr_array, kept: Ints) -> sparse.csr_array:
@@ -123,8 +123,8 @@ def _restricted(graph: sparse.csr_array, kept: Ints) -> sparse.csr_array:
 
 def _compact_blocks(points: Floats, members: Ints, size: int) -> Iterator[Ints]:
     if len(members) > size:
-        own = points[members]
-        order = np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")
+        positions = points[members]
+        order = np.argsort(positions[:, np.ptp(positions, axis=0).argmax()], kind="stable")
         for half in np.array_split(members[order], 2):
             yield from _compact_blocks(points, half, size)
     elif len(members):

@@ -37,9 +37,9 @@ class Ribbon:
         beside = nodes + _offsets(numbers.shape)
         for kind in (WHITE, OUTSIDE):
             tissue = gaussian_filter(1.0 * (numbers == kind), _BLUR, output=np.float32).ravel()
-            own, other = tissue[nodes], tissue[beside]
-            met = (ribbon.neighbours == kind) & (other > 0.5 - _SLIVER) & (other > own)
-            ribbon.steps[met] = np.clip((0.5 - own) / np.where(met, other - own, 1), 0.05, 1)[met]
+            here, other = tissue[nodes], tissue[beside]
+            met = (ribbon.neighbours == kind) & (other > 0.5 - _SLIVER) & (other > here)
+            ribbon.steps[met] = np.clip((0.5 - here) / np.where(met, other - here, 1), 0.05, 1)[met]
         return ribbon
 
     @classmethod
@@ -69,11 +69,12 @@ class Ribbon:
         shape = tuple(np.ceil((both.max(axis=0) - affine[:3, 3]) / spacing).astype(int) + 2)
         crossings = {
             kind: [
-                _crossings((own.points - affine[:3, 3]) / spacing, own.faces, a) for a in range(3)
+                _crossings((boundary.points - affine[:3, 3]) / spacing, boundary.faces, a)
+                for a in range(3)
             ]
-            for kind, own in ((WHITE, white), (OUTSIDE, pial))
+            for kind, boundary in ((WHITE, white), (OUTSIDE, pial))
         }
-        inner, outer = (_enclosed(*own[0], shape) for own in crossings.values())
+        inner, outer = (_enclosed(*by_axis[0], shape) for by_axis in crossings.values())
         if not (outer & ~inner).any():
             return None
         ribbon = cls._numbered(outer & ~inner, inner, affine)

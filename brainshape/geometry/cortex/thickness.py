@@ -50,16 +50,19 @@ def closest_point_thickness(mesh: Surface, white: Surface, pial: Surface, vertic
     points = mesh.points[vertices]
     low, high = points.min(axis=0) - 2 * _THICKEST, points.max(axis=0) + 2 * _THICKEST
     parts = [
-        part_of(own, ((own.points > low) & (own.points < high)).all(axis=1)[own.faces[:, 0]])[0]
-        for own in (white, pial)
+        part_of(
+            boundary,
+            ((boundary.points > low) & (boundary.points < high)).all(axis=1)[boundary.faces[:, 0]],
+        )[0]
+        for boundary in (white, pial)
     ]
     if not all(len(part.faces) for part in parts):
         return np.full(len(vertices), np.nan)
     distances = []
-    for own, part, other in zip((white, pial), parts, parts[::-1], strict=True):
+    for boundary, part, other in zip((white, pial), parts, parts[::-1], strict=True):
         start = (
-            own.points[vertices]
-            if same_mesh(own, mesh)
+            boundary.points[vertices]
+            if same_mesh(boundary, mesh)
             else SurfaceMap.nearest(points, part).points
         )
         distances.append(np.linalg.norm(SurfaceMap.nearest(start, other).points - start, axis=1))
@@ -87,20 +90,20 @@ def _potential(ribbon: Ribbon, progress: Progress) -> Floats:
 
 def _lengths(ribbon: Ribbon, potential: Floats) -> Floats:
     """(n_nodes,) mm down the field lines, given the nodes' potential and then the boundaries'."""
-    own, lengths = potential[:-2], ribbon.steps * ribbon.numbers.spacing[:, None, None]
-    slopes = np.maximum(own - potential[ribbon.neighbours], 0) / lengths
+    at_nodes, lengths = potential[:-2], ribbon.steps * ribbon.numbers.spacing[:, None, None]
+    slopes = np.maximum(at_nodes - potential[ribbon.neighbours], 0) / lengths
     forward = slopes[:, 1] > slopes[:, 0]
     slopes, lengths, lower = (
         np.where(forward, both[:, 1], both[:, 0]) for both in (slopes, lengths, ribbon.neighbours)
     )
     weights, steepest = slopes / lengths, np.linalg.norm(slopes, axis=0)
     total = np.maximum(weights.sum(axis=0), 1e-300)
-    order = np.argsort(own, kind="stable")
+    order = np.argsort(at_nodes, kind="stable")
     rank = np.r_[np.argsort(order), -1, -1]
     links = _matrix((weights / total)[:, order], np.where(weights > 0, rank[lower], -1)[:, order])
-    system = sparse.csr_array(sparse.eye_array(len(own)) - links)
-    found = spsolve_triangular(system, (steepest / total)[order], unit_diagonal=True)[rank[:-2]]
-    return np.where(steepest > _LEAST_SLOPE, found, np.nan)
+    system = sparse.csr_array(sparse.eye_array(len(at_nodes)) - links)
+    solved = spsolve_triangular(system, (steepest / total)[order], unit_diagonal=True)[rank[:-2]]
+    return np.where(steepest > _LEAST_SLOPE, solved, np.nan)
 
 
 def _matrix(weights: Floats, columns: Ints) -> sparse.csr_array:

@@ -70,10 +70,10 @@ def _table_problems(table: Cohort) -> list[str]:
     for row in table:
         lines[row.id, row["time"] if table.has("time") else ""].append(str(row.line))
     problems = [
-        f"{name}: {table.path}: lines {' and '.join(own)} have the same id"
+        f"{name}: {table.path}: lines {' and '.join(numbers)} have the same id"
         f"{' and time' if time else ''}. Correct one, or remove it."
-        for (name, time), own in lines.items()
-        if len(own) > 1
+        for (name, time), numbers in lines.items()
+        if len(numbers) > 1
     ]
     try:
         if table.has("time"):

@@ -120,5 +120,5 @@ def _volume_name(labels: LabelVolume, given: str) -> str:
             f"{labels.name}: there is a {name} on each side. Ask for {sided[0]} or {sided[1]}."
         )
     values = labels.labels_of(given)
-    same = [key for key, own in labels.structures.items() if own == values]
+    same = [key for key, its_values in labels.structures.items() if its_values == values]
     return [*sided, *same, given][0]

@@ -18,16 +18,16 @@ def comparison_section(
     """Each mapping's own test beside the fused one."""
     figures, rows = [], []
     for name, findings in tests.items():
-        found, signs = findings.significant(), findings.surface.arrays.get("t")
-        labels = found * (1 if signs is None else 1 + (signs < 0))
+        significant, signs = findings.significant(), findings.surface.arrays.get("t")
+        labels = significant * (1 if signs is None else 1 + (signs < 0))
         names = {1: "significant"} if signs is None else {1: "higher", 2: "lower"}
         figures.append(label_figure(shown, labels, names, name.capitalize(), **drawing))
         areas = findings.surface.vertex_areas
         rows.append(
             {
                 "mapping": name,
-                "significant_mm2": float(areas @ found),
-                "not_in_fused_mm2": float(areas @ (found & ~tests["fused"].significant())),
+                "significant_mm2": float(areas @ significant),
+                "not_in_fused_mm2": float(areas @ (significant & ~tests["fused"].significant())),
             }
         )
     text = "What only one mapping finds is more likely its mismatch than a true difference."
@@ -53,13 +53,13 @@ def fusion_sections(
     ]
     caption = "A mapping that strays from the others gets less say."
     with plot(figures, caption, "Basis function", "Weight") as axes:
-        for name, own in weights.items():
-            axes.plot(1 + np.arange(len(own)), own, label=name)
+        for name, shares in weights.items():
+            axes.plot(1 + np.arange(len(shares)), shares, label=name)
         axes.set_ylim(0, 1)
     return [
         Section("Where the mappings disagree", "Averaged over the subjects.", figures),
         Section(
-            "Subjects",
+            "Subjects and QC",
             "The mean distance left by each mapping, and how far apart they land, in mm.",
             table=quality,
         ),

@@ -39,8 +39,8 @@ def expansion_sections(basis: Basis, names: Sequence[str], values: Floats) -> li
         f"From {count} functions": basis.first(count).smoothed(first) for count in numbers[-2:]
     }
     figures: list[Figure] = [
-        scalar_figure(shown, own, caption, limits=(low, high), views=views, size=300)
-        for caption, own in versions.items()
+        scalar_figure(shown, version, caption, limits=(low, high), views=views, size=300)
+        for caption, version in versions.items()
     ]
     centred = np.where(known, first - np.average(first[known], weights=areas[known]), 0)
     held = np.cumsum(basis.coefficients(centred) ** 2) / max(areas @ centred**2, 1e-300)

@@ -70,10 +70,10 @@ def _maps(shown: Surface, radius: float, drawing: dict[str, Any]) -> list[Figure
     def colours(name: str, values: Floats) -> Floats:
         ends = compressed(np.array([0, radius]))
         if name == "angle":
-            found = colormaps["hsv"](np.nan_to_num(values) / 360 % 1)
+            rgba = colormaps["hsv"](np.nan_to_num(values) / 360 % 1)
         else:
-            found = colormaps["turbo"](np.interp(np.nan_to_num(compressed(values)), ends, (0, 1)))
-        return np.where(np.isfinite(values)[:, None], found[:, :3], PLAIN)
+            rgba = colormaps["turbo"](np.interp(np.nan_to_num(compressed(values)), ends, (0, 1)))
+        return np.where(np.isfinite(values)[:, None], rgba[:, :3], PLAIN)
 
     disc, figures = field_disc(radius), []
     for name, caption in (("eccentricity", "Eccentricity"), ("angle", "Polar angle")):
@@ -82,8 +82,8 @@ def _maps(shown: Surface, radius: float, drawing: dict[str, Any]) -> list[Figure
             legend = render(disc, colours(name, disc.arrays[name]), ("above",), _LEGEND_SIZE)
             height = max(len(cortex), len(legend))
             both = [
-                np.pad(own, ((0, height - len(own)), (0, 0), (0, 0)), constant_values=255)
-                for own in (cortex, legend)
+                np.pad(image, ((0, height - len(image)), (0, 0), (0, 0)), constant_values=255)
+                for image in (cortex, legend)
             ]
             text = f"{caption}. The disc is the visual field, out to {radius:g}°."
             figures.append(picture(np.hstack(both), text))

@@ -63,7 +63,10 @@ def magnification(
     trusted = _trusted(distance, level, weights)
     root = np.sqrt(trusted / trusted.mean())
     parameters = least_squares(
-        lambda own: root * (level - _modelled(own, distance)), start, bounds=_BOUNDS, x_scale="jac"
+        lambda parameters: root * (level - _modelled(parameters, distance)),
+        start,
+        bounds=_BOUNDS,
+        x_scale="jac",
     ).x
     misfit = level - _modelled(parameters, distance)
     variance = float(np.cov(level, aweights=trusted, ddof=0))
@@ -114,7 +117,7 @@ def _trusted(distance: Floats, level: Floats, weights: Floats) -> Floats:
     """The weights, lowered for vertices unlike the others at their distance."""
     stretch = (distance // _STRETCH).astype(int)
     middles = [
-        [_quantiles(own[here], weights[here], [0.5])[0] for own in (distance, level)]
+        [_quantiles(series[here], weights[here], [0.5])[0] for series in (distance, level)]
         for here in (stretch == number for number in np.unique(stretch))
     ]
     errors = np.abs(level - np.interp(distance, *np.transpose(middles)))
@@ -134,8 +137,8 @@ def _responsive_range(
     scale = np.clip((places[3] - places[2]) / max(levels[3] - levels[2], 1e-3), 1, 1e3)
     root = np.sqrt(weights / weights.mean())
 
-    def misfit(own: Floats) -> Floats:
-        error = level - np.clip(_modelled(own, distance), own[3], own[4])
+    def misfit(parameters: Floats) -> Floats:
+        error = level - np.clip(_modelled(parameters, distance), parameters[3], parameters[4])
         return root * error / (1 + (error / _SCATTER) ** 2) ** 0.35
 
     start = [scale, HORTON_HOYT_OFFSET, places[2] - scale * levels[2], levels[1]]
@@ -144,15 +147,15 @@ def _responsive_range(
         least_squares(misfit, [*start, top], bounds=bounds, x_scale=[10, 1, 10, 1, 1], max_nfev=40)
         for top in levels[3:5]
     ]
-    found = min(fits, key=lambda fit: fit.cost).x
+    best = min(fits, key=lambda fit: fit.cost).x
     with np.errstate(invalid="ignore", divide="ignore"):
-        near, far = found[2] + found[0] * np.log(expanded(found[3:]) + found[1])
-    has_floor = near > places[0] + _SHORTEST_PLATEAU and expanded(found[3]) > _FOVEA
-    has_floor &= np.median(level[distance <= np.quantile(distance, 0.03)]) > found[3] - 2 * _SCATTER
+        near, far = best[2] + best[0] * np.log(expanded(best[3:]) + best[1])
+    has_floor = near > places[0] + _SHORTEST_PLATEAU and expanded(best[3]) > _FOVEA
+    has_floor &= np.median(level[distance <= np.quantile(distance, 0.03)]) > best[3] - 2 * _SCATTER
     has_ceiling = far < places[-1] - _SHORTEST_PLATEAU
     # The corner of a plateau is rounded, so a little more than the plateau is left out.
     return (
-        found[:3],
+        best[:3],
         near + _SHORTEST_PLATEAU if has_floor else -np.inf,
         far - _SHORTEST_PLATEAU if has_ceiling else np.inf,
     )
@@ -193,7 +196,9 @@ class _Fit:
         ]
         places = np.interp(compressed(degrees), levels, places)
         _, slope, doubt = np.reshape([self._local(place) for place in places], (-1, 3)).T
-        degrees, places, slope, doubt = (own[slope > 0] for own in (degrees, places, slope, doubt))
+        degrees, places, slope, doubt = (
+            column[slope > 0] for column in (degrees, places, slope, doubt)
+        )
         measured = 1 / (slope * (degrees + HORTON_HOYT_OFFSET))
         ratio = np.exp(np.minimum(doubt / slope, 10))
         changes, factor = self._model_changes()
@@ -239,11 +244,11 @@ class _Fit:
         """How a linear fit changes without each patch, and Student's factor for their norm."""
         size = design.shape[1]
         sums = sparse.csr_array((weights, (self.patches, np.arange(len(weights)))))
-        own = (sums @ np.einsum("ni,nj->nij", design, design).reshape(-1, size**2)).reshape(
+        by_block = (sums @ np.einsum("ni,nj->nij", design, design).reshape(-1, size**2)).reshape(
             -1, size, size
         )
         scores = sums @ (design * residuals[:, None])
-        changes = np.einsum("gij,gj->gi", np.linalg.pinv(own.sum(axis=0) - own), scores)
+        changes = np.einsum("gij,gj->gi", np.linalg.pinv(by_block.sum(axis=0) - by_block), scores)
         shares = sums.sum(axis=1)
         freedom = max(shares.sum() ** 2 / np.sum(shares**2) - size, 2)
         return changes, float(special.stdtrit(freedom, 0.975))

@@ -49,10 +49,10 @@ class VisualMaps:
 
         Eccentricity is smoothed on a logarithmic scale, and angle on the circle.
         """
-        smoother, weights, own = Smoother(surface, fwhm), self.weights, self._channels()
+        smoother, weights, channels = Smoother(surface, fwhm), self.weights, self._channels()
         for _ in range(_ROUNDS + 1):
-            mean = smoother(own, np.maximum(weights, _LEAST_SAY * weights.max()), fill=True)
-            misfit = np.nan_to_num(np.linalg.norm(own - mean, axis=1))
+            mean = smoother(channels, np.maximum(weights, _LEAST_SAY * weights.max()), fill=True)
+            misfit = np.nan_to_num(np.linalg.norm(channels - mean, axis=1))
             weights = self.weights / (1 + (misfit / _TOLERATED) ** 4)
         return self._from_channels(mean, weights)
 

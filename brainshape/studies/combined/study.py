@@ -30,7 +30,7 @@ from brainshape.studies.combined.result import (
     CombinedResult,
 )
 from brainshape.studies.combined.settings import CombinedSettings
-from brainshape.studies.combined.subjects import carry, prepare
+from brainshape.studies.combined.subjects import map_template, prepare
 
 _WRITES = (TEMPLATE, CURVES, ARRAYS, "fused", "statistics", QUALITY, COEFFICIENTS, SUBJECTS)
 _LEAST_SUBJECTS = 4  # to estimate variances from
@@ -82,7 +82,9 @@ def combine_mappings(
             name: ((folders[reference], folders[name]), (reference, name), settings)
             for name in areas
         }
-        fits = run.map("Mapping", carry, tasks, run.progress.part(0.15, 0.8), depends_on=reference)
+        fits = run.map(
+            "Mapping", map_template, tasks, run.progress.part(0.15, 0.8), depends_on=reference
+        )
         run.require(fits, _LEAST_SUBJECTS)
 
         # The three maps are fused by their error variances. Each, and the fusion, is tested.

@@ -64,7 +64,7 @@ def read_shapes(folder: Path) -> list[Shape]:
     ]
 
 
-def carry(
+def map_template(
     folders: tuple[Path, Path], names: tuple[str, str], settings: CombinedSettings, notes: Notes
 ) -> dict[str, Any]:
     """Map the template (first) onto a subject in each way, and write what each finds there."""
@@ -87,15 +87,15 @@ def carry(
     target = subject.with_points(posed(subject, back).points)
     values, places, summary = [], [], {}
     for kind, term in zip(MAPPINGS, terms, strict=True):
-        own = Term(term.source, posed(term.observed[0], back), names=term.names)
-        found = match(own, matching, notes=notes)
-        landing = found.flow.surface_map(template, target)
+        aligned_term = Term(term.source, posed(term.observed[0], back), names=term.names)
+        fit = match(aligned_term, matching, notes=notes)
+        landing = fit.flow.surface_map(template, target)
         values.append(landing.pull_back(subject.arrays["measure"]))
         places.append(landing.pull_back(subject.points))
         summary[kind] = {
-            "residual_mm": float(found.residuals[0][0].mean()),
-            "converged": found.convergence["converged"],
-            "iterations": found.convergence["iterations"],
+            "residual_mm": float(fit.residuals[0][0].mean()),
+            "converged": fit.convergence["converged"],
+            "iterations": fit.convergence["iterations"],
         }
     if not np.isfinite(values).any(axis=1).all():
         raise InputError(f"{names[1]}: the template lands where there are no values. Check them.")

@@ -46,7 +46,9 @@ class Complexes:
 
     @property
     def subjects(self) -> dict[str, Subject]:
-        return {name: own for name, own in self._subjects.items() if name not in self.run.failed}
+        return {
+            name: subject for name, subject in self._subjects.items() if name not in self.run.failed
+        }
 
     def map(
         self,
@@ -56,10 +58,10 @@ class Complexes:
         progress: Progress,
     ) -> dict[str, Any]:
         """Call ``function(subject, *arguments(id))`` for everyone."""
-        tasks = {name: (own, *arguments(name)) for name, own in self.subjects.items()}
-        found = self.run.map(stage, function, tasks, progress)
+        tasks = {name: (subject, *arguments(name)) for name, subject in self.subjects.items()}
+        outcomes = self.run.map(stage, function, tasks, progress)
         self._require()
-        return found
+        return outcomes
 
     def fail(self, causes: Mapping[str, str]) -> None:
         self.run.failed.update(causes)
@@ -81,15 +83,17 @@ class Complexes:
             lambda name: (rows[name], structures, settings, with_images),
             progress,
         )
-        found = self.native.values()
-        self.axes = list(axes or Counter(tuple(own["axes"]) for own in found).most_common()[0][0])
+        summaries = self.native.values()
+        self.axes = list(
+            axes or Counter(tuple(summary["axes"]) for summary in summaries).most_common()[0][0]
+        )
         self.names = list(structures) if axes else self._common_structures()
         causes = {}
-        for name, own in self.native.items():
-            held, file = list(own["volumes"]), rows[name].file(subjects.LABELS)
-            if own["axes"] != self.axes:
+        for name, summary in self.native.items():
+            held, file = list(summary["volumes"]), rows[name].file(subjects.LABELS)
+            if summary["axes"] != self.axes:
                 causes[name] = (
-                    f"{file}: the image is {_PLANES[tuple(own['axes'])]}, and the atlas is "
+                    f"{file}: the image is {_PLANES[tuple(summary['axes'])]}, and the atlas is "
                     f"{_PLANES[tuple(self.axes)]}. Give images of one kind."
                 )
             elif lacking := [structure for structure in self.names if structure not in held]:
@@ -104,9 +108,11 @@ class Complexes:
 
     def _common_structures(self) -> list[str]:
         """Those that at least half of the cohort has."""
-        found = sorted((own["volumes"] for own in self.native.values()), key=len, reverse=True)
-        counts = Counter(structure for own in found for structure in own)
-        needed = min(len(found) / 2, max(counts.values()))
+        volumes = sorted(
+            (summary["volumes"] for summary in self.native.values()), key=len, reverse=True
+        )
+        counts = Counter(structure for held in volumes for structure in held)
+        needed = min(len(volumes) / 2, max(counts.values()))
         if rare := [structure for structure, count in counts.items() if count < needed]:
             self.run.notes.warn(
                 f"{self.table.path}: left out, as most subjects lack them: {', '.join(rare)}."
@@ -120,8 +126,8 @@ class Complexes:
     def fail_distant(self, centre: Floats, radius: float) -> None:
         """Without alignment, fail those who lie too far from a point to overlap a complex there."""
         away = {
-            name: np.linalg.norm((own.fields().centre - centre)[self.axes])
-            for name, own in self.subjects.items()
+            name: np.linalg.norm((subject.fields().centre - centre)[self.axes])
+            for name, subject in self.subjects.items()
         }
         self.fail(
             {

@@ -91,8 +91,10 @@ def _align(
         cohort.fail_distant(points.mean(axis=0), np.sqrt(points.var(axis=0).sum()))
         return dict.fromkeys(cohort.subjects, cohort.unmoved(saved.model.grid.affine[:3, 3]))
     first = progress.part(0, 0.3 if with_images else 1)
-    found = fit_labels(cohort, "Aligning", saved.file(TEMPLATE), kind, {}, first)
+    transforms = fit_labels(cohort, "Aligning", saved.file(TEMPLATE), kind, {}, first)
     if not with_images:
-        return found
+        return transforms
     mean = saved.file(MEAN_IMAGE)
-    return fit_images(cohort, "Aligning images", mean, kind, found, seed, progress.part(0.3, 1))
+    return fit_images(
+        cohort, "Aligning images", mean, kind, transforms, seed, progress.part(0.3, 1)
+    )

@@ -56,7 +56,7 @@ def _unasked(labels: LabelVolume) -> list[str]:
             f"{labels.name}: none of its {len(present)} labels is known as a hippocampus, "
             "entorhinal cortex, amygdala or thalamus. Name the structures, or give a label table."
         )
-    names = {own: name for name, own in reversed(list(labels.structures.items()))}
+    names = {values: name for name, values in reversed(list(labels.structures.items()))}
     return [names.get((value,), str(value)) for value in present]
 
 

@@ -45,30 +45,32 @@ def compare_groups(
     permutations = design.permutations(settings.permutations, settings.seed)
     regions = [WHOLE, *cohort.names] if len(cohort.names) > 1 else [WHOLE]
     shapes = [
-        vector_test(own[design.rows], design, permutations, progress.part(0, 0))
-        if own.size
+        vector_test(tangents[design.rows], design, permutations, progress.part(0, 0))
+        if tangents.size
         else None
-        for own in measures.tangents[: len(regions)]
+        for tangents in measures.tangents[: len(regions)]
     ]
-    p = np.array([own.p if own else 1.0 for own in shapes])
+    p = np.array([test.p if test else 1.0 for test in shapes])
     rows = [
         {
             "measure": "shape",
             "structure": region,
-            "statistic": own.statistic if own else 0.0,
+            "statistic": test.statistic if test else 0.0,
             "effect": None,
-            "effect_size": own.explained if own else 0.0,
+            "effect_size": test.explained if test else 0.0,
             "p": float(plain),
             "p_fwe": float(adjusted),
         }
-        for region, own, plain, adjusted in zip(regions, shapes, p, holm(p), strict=True)
+        for region, test, plain, adjusted in zip(regions, shapes, p, holm(p), strict=True)
     ]
     for measure in ("aligned_volume_mm3", "native_volume_mm3"):
-        values = np.array([[row[measure] for row in own] for own in measures.rows[: len(regions)]])
-        found = _volume_tests(values.T, design, permutations, progress.part(0, 0))
+        values = np.array(
+            [[row[measure] for row in of_region] for of_region in measures.rows[: len(regions)]]
+        )
+        volume_tests = _volume_tests(values.T, design, permutations, progress.part(0, 0))
         rows += [
             {"measure": measure, "structure": region}
-            | {name: float(column[place]) for name, column in found.items()}
+            | {name: float(column[place]) for name, column in volume_tests.items()}
             for place, region in enumerate(regions)
         ]
     ids = [list(cohort.subjects)[row] for row in design.rows]
@@ -92,11 +94,11 @@ def _volume_tests(
 ) -> dict[str, Floats]:
     model = GLM(values[design.rows], design)
     fitted = model.fit()
-    found = corrected(fitted["p"], model.tallies(permutations, progress=progress))
+    p_values = corrected(fitted["p"], model.tallies(permutations, progress=progress))
     return {
         "statistic": fitted["t" if "t" in fitted else "F"],
         "effect": fitted.get("effect", np.full(values.shape[1], np.nan)),
         "effect_size": fitted["effect_size"],
-        "p": found["p_permutation"],
-        "p_fwe": found["p_fwe"],
+        "p": p_values["p_permutation"],
+        "p_fwe": p_values["p_fwe"],
     }

@@ -35,10 +35,10 @@ def fit_labels(
     progress: Progress,
 ) -> Transforms:
     """Align everyone to a stored template."""
-    found = cohort.map(
+    matrices = cohort.map(
         stage, align_labels, lambda name: (template, kind, starts.get(name)), progress
     )
-    return {name: np.array(matrix) for name, matrix in found.items()}
+    return {name: np.array(matrix) for name, matrix in matrices.items()}
 
 
 def fit_images(
@@ -51,8 +51,10 @@ def fit_images(
     progress: Progress,
 ) -> Transforms:
     """Refine everyone's alignment against a stored mean image."""
-    found = cohort.map(stage, align_image, lambda name: (mean, kind, starts[name], seed), progress)
-    return {name: np.array(matrix) for name, matrix in found.items()}
+    matrices = cohort.map(
+        stage, align_image, lambda name: (mean, kind, starts[name], seed), progress
+    )
+    return {name: np.array(matrix) for name, matrix in matrices.items()}
 
 
 def align_groupwise(
@@ -68,7 +70,7 @@ def align_groupwise(
     planes = -np.mean([cohort.native[name]["flattening"] for name in cohort.subjects], axis=0)
     unmoved = cohort.unmoved(planes[:3, 3])
     if settings.align == "none":
-        centres = [own.fields().centre for own in cohort.subjects.values()]
+        centres = [each.fields().centre for each in cohort.subjects.values()]
         cohort.fail_distant(np.median(centres, axis=0), np.sqrt(np.trace(template.covariance)))
         return dict.fromkeys(cohort.subjects, unmoved), template.in_frame(unmoved), []
 
@@ -82,19 +84,19 @@ def align_groupwise(
         target, everyone = run.scratch / "template.npz", cohort.subjects
         if done < _LABEL_ROUNDS:
             save_volumes(target, template.structures)
-            found = fit_labels(cohort, stage, target, settings.align, transforms, part)
+            fitted = fit_labels(cohort, stage, target, settings.align, transforms, part)
         else:
             image = mean_image(((everyone[k].image(), transforms[k]) for k in everyone), template)
             save_volumes(target, [image])
-            found = fit_images(
+            fitted = fit_images(
                 cohort, stage, target, settings.align, transforms, settings.seed, part
             )
         if transforms:
             points = np.concatenate(template.points)[::10]
-            shifts = [moved(found[name] - transforms[name], points) for name in found]
+            shifts = [moved(fitted[name] - transforms[name], points) for name in fitted]
             history.append(float(np.linalg.norm(shifts, axis=2).mean()))
-        change = unbiased(list(found.values()), template.centre) @ unmoved
-        transforms = {name: matrix @ change for name, matrix in found.items()}
+        change = unbiased(list(fitted.values()), template.centre) @ unmoved
+        transforms = {name: matrix @ change for name, matrix in fitted.items()}
         template = template.in_frame(change)
         # What is stored is what the last round was aligned to, so a newcomer is treated alike.
         if done != _LABEL_ROUNDS - 1 or with_images:
@@ -119,10 +121,12 @@ def _most_typical(cohort: Complexes) -> Fields:
     """The subject whose pose, extent and sizes are nearest to the cohort's median."""
     everyone, described = list(cohort.subjects.values()), []
     for subject in everyone:
-        own = subject.fields()
-        sizes = np.array([len(points) for points in own.points]) * own.structures[0].voxel_volume
-        extent = sqrtm(own.covariance).ravel()
-        described.append([*own.offsets.ravel(), *extent, *sizes ** (1 / len(own.axes))])
+        fields = subject.fields()
+        sizes = (
+            np.array([len(points) for points in fields.points]) * fields.structures[0].voxel_volume
+        )
+        extent = sqrtm(fields.covariance).ravel()
+        described.append([*fields.offsets.ravel(), *extent, *sizes ** (1 / len(fields.axes))])
     distances = np.linalg.norm(described - np.median(described, axis=0), axis=1)
     return everyone[distances.argmin()].fields()
 
@@ -147,10 +151,10 @@ def choose_grids(
         along, numbers = moved(np.linalg.solve(frame, native.affine), voxels), values[values > 0]
         parts = [along[numbers == number + 1] for number in range(len(cohort.names))]
         corners.append(
-            [moved(frame, np.array([own.min(axis=0), own.max(axis=0)])) for own in parts]
+            [moved(frame, np.array([part.min(axis=0), part.max(axis=0)])) for part in parts]
         )
     boxes = [np.reshape(corners, (-1, 3))]
-    boxes += [own.reshape(-1, 3) for own in np.swapaxes(corners, 0, 1)]
+    boxes += [box.reshape(-1, 3) for box in np.swapaxes(corners, 0, 1)]
 
     def covering(lattice: Floats, voxel: float) -> list[Grid]:
         margin = _MARGIN * max(voxel, template.unit)

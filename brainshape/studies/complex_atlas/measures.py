@@ -33,7 +33,7 @@ class Measures:
     @property
     def structure_rows(self) -> Rows:
         """By subject, then by structure."""
-        return [row for own in zip(*self.rows[1:], strict=True) for row in own]
+        return [row for of_subject in zip(*self.rows[1:], strict=True) for row in of_subject]
 
 
 def measure(cohort: Complexes, atlas: Atlas, surface: Surface, progress: Progress) -> Measures:
@@ -53,7 +53,7 @@ def measure(cohort: Complexes, atlas: Atlas, surface: Surface, progress: Progres
         inside = np.flatnonzero(shape.mask)
         labelled = np.flatnonzero(resampled(labels, grid).values == region)
         size = np.count_nonzero(labels.values == region) * labels.voxel_volume
-        found = []
+        region_rows = []
         for name, distances, angle in zip(
             ids, densities.distances, np.arccos(cosines), strict=True
         ):
@@ -69,10 +69,10 @@ def measure(cohort: Complexes, atlas: Atlas, surface: Surface, progress: Progres
                     **alone,
                 }
             row["geodesic_distance"] = float(angle * (angle > _RESOLUTION))
-            found.append(
+            region_rows.append(
                 {"id": name, **row, "native_volume_mm3": native, "aligned_volume_mm3": volume}
             )
-        rows.append(found)
+        rows.append(region_rows)
     return Measures(rows, tangents, scores, departures)
 
 
@@ -86,17 +86,19 @@ def flagged(indices: Rows, structures: Rows, usual: tuple[Rows, Rows] | None = N
 
     Subjects are judged among themselves, or else one at a time among the `usual` ones.
     """
-    own = _signs(indices, structures)
-    volumes = [name for name in own if "volume" in name.split(" of ")[0]]
+    signs = _signs(indices, structures)
+    volumes = [name for name in signs if "volume" in name.split(" of ")[0]]
     if usual:
         others = _signs(*usual)
         judged = [
-            flag_outliers({name: np.r_[own[name][place], others[name]] for name in own}, volumes)
+            flag_outliers(
+                {name: np.r_[signs[name][place], others[name]] for name in signs}, volumes
+            )
             for place in range(len(indices))
         ]
         outcomes = [(scores[0], flags[0]) for scores, flags in judged]
     else:
-        outcomes = list(zip(*flag_outliers(own, volumes), strict=True))
+        outcomes = list(zip(*flag_outliers(signs, volumes), strict=True))
     return [
         {**row, "outlier_score": float(score), "flags": "; ".join(flags)}
         for row, (score, flags) in zip(indices, outcomes, strict=True)
@@ -117,7 +119,7 @@ def _signs(indices: Rows, structures: Rows) -> dict[str, Floats]:
             f"geodesic distance{suffix}": np.sqrt(column("geodesic_distance")),
         }
 
-    names, found = dict.fromkeys(row["structure"] for row in structures), of(indices, "")
+    names, signs = dict.fromkeys(row["structure"] for row in structures), of(indices, "")
     for name in names if len(names) > 1 else ():
-        found |= of([row for row in structures if row["structure"] == name], f" of {name}")
-    return found
+        signs |= of([row for row in structures if row["structure"] == name], f" of {name}")
+    return signs

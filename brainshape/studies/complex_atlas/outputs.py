@@ -53,8 +53,8 @@ def write_measures(
     write_table(
         run.path(result.SCORES),
         [
-            {"id": name, **{f"mode_{k}": score for k, score in enumerate(own, 1)}}
-            for name, own in zip(ids, measures.scores, strict=True)
+            {"id": name, **{f"mode_{k}": score for k, score in enumerate(scores, 1)}}
+            for name, scores in zip(ids, measures.scores, strict=True)
         ],
     )
     write_arrays(

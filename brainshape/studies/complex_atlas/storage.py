@@ -29,7 +29,10 @@ def load_volumes(path: Path) -> list[Volume]:
 
 def save_atlas(path: Path, atlas: Atlas) -> None:
     shapes = [atlas.whole, *atlas.alone]
-    volumes = [atlas.territories, *(each for own in shapes for each in (own.distance, own.field))]
+    volumes = [
+        atlas.territories,
+        *(each for shape in shapes for each in (shape.distance, shape.field)),
+    ]
     step = atlas.territories.spacing.min() / _STEPS
     write_arrays(
         path,
@@ -60,12 +63,14 @@ def _in_steps(fields: Floats, step: float) -> Values:
 
 
 def _packed(volumes: Sequence[Volume]) -> dict[str, Values]:
-    values = {f"values_{place}": own.values for place, own in enumerate(volumes)}
-    return {"affines": np.array([own.affine for own in volumes]), **values}
+    values = {f"values_{place}": volume.values for place, volume in enumerate(volumes)}
+    return {"affines": np.array([volume.affine for volume in volumes]), **values}
 
 
 def _unpacked(arrays: dict[str, Values]) -> list[Volume]:
-    return [Volume(arrays[f"values_{place}"], own) for place, own in enumerate(arrays["affines"])]
+    return [
+        Volume(arrays[f"values_{place}"], affine) for place, affine in enumerate(arrays["affines"])
+    ]
 
 
 @contextmanager

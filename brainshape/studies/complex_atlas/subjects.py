@@ -133,5 +133,5 @@ def _distances(mask: Volume, grid: Grid) -> Floats:
     points = np.r_[moved(grid.affine, corners), mask.to_ras(np.argwhere(mask.values))]
     both = Grid.covering(points, grid.affine, free_axes(grid.shape), 0)
     whole = resampled(Volume(mask.values.view(np.uint8), mask.affine), both)
-    found = signed_distance(whole)
-    return (found if both.shape == grid.shape else resampled(found, grid)).values.ravel()
+    distance = signed_distance(whole)
+    return (distance if both.shape == grid.shape else resampled(distance, grid)).values.ravel()

@@ -38,27 +38,29 @@ def keep_topology(cohort: Complexes, atlas: Volume, reference: str) -> tuple[Vol
 
     Without a reference, a structure's template is a subject who has its usual topology.
     """
-    found = [
-        {name: Topology(*own["topologies"][region]) for name, own in cohort.placed.items()}
+    topologies = [
+        {name: Topology(*placed["topologies"][region]) for name, placed in cohort.placed.items()}
         for region in range(len(cohort.names) + 1)
     ]
-    counts = [Counter(own.values()) for own in found]
-    usual = [_usual(own) for own in counts]
+    counts = [Counter(by_subject.values()) for by_subject in topologies]
+    usual = [_usual(tally) for tally in counts]
     donors, templates = [""], list[Mask]()
-    for region in range(1, len(found)):
+    for region in range(1, len(topologies)):
         size = np.count_nonzero(atlas.values == region) * atlas.voxel_volume
         misfits = {
             name: abs(cohort.placed[name]["volumes"][region] - size)
-            for name, kind in found[region].items()
+            for name, kind in topologies[region].items()
             if kind == usual[region]
         }
         donors.append(reference or min(misfits, key=misfits.__getitem__))
         templates.append(_aligned(cohort, donors[-1]) == region)
     kept, rows = with_topology(atlas, templates), []
     for region, (name, donor) in enumerate(zip([WHOLE, *cohort.names], donors, strict=True)):
-        before, after = ((own == region if region else own > 0) for own in (atlas.values, kept))
+        before, after = (
+            (labels == region if region else labels > 0) for labels in (atlas.values, kept)
+        )
         plain, mended = topology(before), topology(after)
-        if donor and mended != found[region][donor]:
+        if donor and mended != topologies[region][donor]:
             cohort.run.notes.warn(
                 f"{name}: its neighbours left no room for the topology that it has in {donor}. "
                 "For an atlas that keeps every structure's, name a reference."

@@ -51,7 +51,7 @@ def described(
         "thickness": thickness,
     }
     masked = {
-        name: np.where(cortex, own, np.nan).astype(np.float32) for name, own in arrays.items()
+        name: np.where(cortex, values, np.nan).astype(np.float32) for name, values in arrays.items()
     }
     return Surface(mid.points, mid.faces, masked)
 
@@ -116,23 +116,23 @@ def cortical_sheet(
     settings, notes = settings or SheetSettings(), notes or Notes()
     sides = ("lh", "rh") if settings.hemi in ("auto", "both") else (settings.hemi,)
     files = {hemi: folder_files(Path(subject), hemi) for hemi in sides}
-    lacking = [hemi for hemi, own in files.items() if not has_mesh(own)]
+    lacking = [hemi for hemi, of_side in files.items() if not has_mesh(of_side)]
     if lacking and (settings.hemi != "auto" or len(lacking) == len(sides)):
         raise InputError(
             f"{subject}: there is no {lacking[0]}.white, {lacking[0]}.pial or "
             f"{lacking[0]}.midthickness. Check the folder and the hemisphere."
         )
-    found = [own for own in files.values() if has_mesh(own)]
-    parts = [progress.part(n / len(found), (n + 1) / len(found)) for n in range(len(found))]
-    sheets = zip(found, parts, strict=True)
-    return joined([read_sheet(own, settings, notes, part).surface for own, part in sheets])
+    present = [of_side for of_side in files.values() if has_mesh(of_side)]
+    parts = [progress.part(n / len(present), (n + 1) / len(present)) for n in range(len(present))]
+    sheets = zip(present, parts, strict=True)
+    return joined([read_sheet(of_side, settings, notes, part).surface for of_side, part in sheets])
 
 
 def write_sheet(
     subject: AnyPath, output: Path, settings: SheetSettings, notes: Notes, progress: Progress
 ) -> None:
     """Write `cortical_sheet` to a file."""
-    inputs = [own for hemi in ("lh", "rh") for own in folder_files(Path(subject), hemi).values()]
+    inputs = [file for hemi in ("lh", "rh") for file in folder_files(Path(subject), hemi).values()]
     with single_output(output, inputs) as draft:
         write_surface(cortical_sheet(subject, settings, notes, progress), draft)
 
@@ -207,7 +207,7 @@ def _measured_thickness(
         )
     if way == "distance":
         return 2 * linked_thickness(pair[0].points, mid.points), way
-    if not all(own.is_closed for own in pair):
+    if not all(boundary.is_closed for boundary in pair):
         raise InputError(
             f"{name}: Laplace's equation needs closed surfaces, and this has a border. "
             "Give the thickness, or measure it as a distance."
@@ -227,9 +227,13 @@ def _tissue_ribbon(file: Path, settings: SheetSettings, notes: Notes) -> Ribbon:
     labels = whole_labels(volume.values, str(file), notes)
     given = (settings.grey_labels, settings.white_labels)
     if any(given):
-        if not all(own and all(map(str.isdecimal, own)) for own in given):
+        if not all(
+            label_values and all(map(str.isdecimal, label_values)) for label_values in given
+        ):
             raise InputError("Give both grey_labels and white_labels as whole numbers, or neither.")
-        grey, white = (np.isin(labels, [int(value) for value in own]) for own in given)
+        grey, white = (
+            np.isin(labels, [int(value) for value in label_values]) for label_values in given
+        )
     elif labels.max() == 3:
         notes.repair(f"{file}: 2 was taken to be grey matter, and 3 white.")
         grey, white = labels == 2, labels == 3

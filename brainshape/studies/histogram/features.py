@@ -69,17 +69,20 @@ class Features:
         widths |= dict.fromkeys(DESCRIPTORS, self.settings.marginal_bins)
         widths |= {f"multiscale {name}": len(_SCALES) + 1 for name in DESCRIPTORS}
         ends = np.cumsum(list(widths.values())).tolist()
-        found = {
+        slices = {
             name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)
         }
-        return {**found, "multiscale joint": slice(found["thickness"].stop, ends[-1])}
+        return {**slices, "multiscale joint": slice(slices["thickness"].stop, ends[-1])}
 
     def of(
-        self, sheet: Surface, carry: sparse.csr_array | None = None, progress: Progress = SILENT
+        self,
+        sheet: Surface,
+        resampling: sparse.csr_array | None = None,
+        progress: Progress = SILENT,
     ) -> Floats:
         """(n_common, width) in half precision; NaN where no cortex is within reach.
 
-        They are measured on the sheet, and interpolated by (n_common, n_vertices) `carry`.
+        They are measured on the sheet, and interpolated by (n_common, n_vertices) `resampling`.
         """
         values = np.column_stack([sheet.arrays[name] for name in DESCRIPTORS])
         cortex = np.isfinite(values).all(axis=1)
@@ -94,15 +97,17 @@ class Features:
             return memberships(scaled[:, list(counts)], scales)
 
         marginals = [{axis: self.settings.marginal_bins} for axis in range(3)]
-        bins = np.hstack([shares(own) for own in (dict(enumerate(self.joint_counts)), *marginals)])
+        bins = np.hstack(
+            [shares(axis_bins) for axis_bins in (dict(enumerate(self.joint_counts)), *marginals)]
+        )
         bins[~cortex] = 0
-        used = np.arange(len(values)) if carry is None else np.unique(carry.indices)
+        used = np.arange(len(values)) if resampling is None else np.unique(resampling.indices)
         rows = disc_integrals(sheet, bins, self.settings.radius, used, progress)
-        rows = rows if carry is None else carry[:, used].astype(np.float32) @ rows
+        rows = rows if resampling is None else resampling[:, used].astype(np.float32) @ rows
         areas = rows[:, self.columns["joint"]].sum(axis=1, keepdims=True)
         rows /= np.where(areas > 0, areas, np.nan)
         if self.multiscale:
-            rows = np.c_[rows, interpolated(carry, self._pyramids(sheet, values))]
+            rows = np.c_[rows, interpolated(resampling, self._pyramids(sheet, values))]
         return rows.astype(np.float16)
 
     def _pyramids(self, sheet: Surface, values: Floats) -> Floats:

@@ -36,13 +36,17 @@ def write_outputs(
     features, groups, family = comparison.features, comparison.design.levels, template.hemispheres
     pieces = [inflated(family.member(hemi)) for hemi in family.sizes]
     write_surface(joined(pieces), run.path(INFLATED))
-    write_arrays(run.path(HISTOGRAMS), {k: own.astype(np.float16) for k, own in histograms.items()})
+    write_arrays(
+        run.path(HISTOGRAMS), {k: means.astype(np.float16) for k, means in histograms.items()}
+    )
     write_table(run.path(QUALITY), template.qc)
     if unfit := [row["id"] for row in template.qc if "registration" in row["flags"]]:
         run.notes.warn(
             f"{listed(unfit)}: the folds do not match the others'. Check the registration."
         )
-    bins = {"joint": [features.centres(*own) for own in enumerate(features.joint_counts)]}
+    bins = {
+        "joint": [features.centres(*axis_bins) for axis_bins in enumerate(features.joint_counts)]
+    }
     for axis, name in enumerate(DESCRIPTORS):
         bins[name] = [features.centres(axis, features.settings.marginal_bins)]
     shown = stacked(*pieces) if len(pieces) > 1 else pieces[0]
@@ -57,7 +61,7 @@ def write_outputs(
         "Each subject's mean descriptors, and the correlation of their shape index with the mean "
         "of the others. Flagged subjects stay in the test."
     )
-    sections.append(Section("Subjects", text, table=template.qc))
+    sections.append(Section("Subjects and QC", text, table=template.qc))
     run.write_report("Cortical histogram statistics", findings.summary, sections)
     return {
         "statistics": write_findings(run, findings),

@@ -54,17 +54,17 @@ class Comparison:
     def at(self, rows: Floats) -> dict[str, Values]:
         """Arrays by name for (n_vertices, n_subjects, width) features, with a packed tally."""
         statistics = self._statistic(rows, self.permutations.of(self.second))
-        found = {
+        arrays = {
             "statistic": statistics[0],
             **packed(Tally.of(on_common_scale(statistics)), "score"),
         }
         for name in ("joint", *DESCRIPTORS):
             roots = np.sqrt(rows[:, :, self.features.columns[name]], dtype=np.float32)
-            means = [frechet_means(roots[:, own]) ** 2 for own in (~self.second, self.second)]
-            found[f"mean_{name}"] = np.stack(means, axis=1)
+            means = [frechet_means(roots[:, group]) ** 2 for group in (~self.second, self.second)]
+            arrays[f"mean_{name}"] = np.stack(means, axis=1)
         if self.settings.bootstraps:
-            found["p_sd"] = np.std(list(self._resampled_p(rows)), axis=0)
-        return found
+            arrays["p_sd"] = np.std(list(self._resampled_p(rows)), axis=0)
+        return arrays
 
     def _statistic(self, rows: Floats, members: Mask, weights: Floats | None = None) -> Floats:
         method, descriptor = self.settings.method, self.settings.descriptor
@@ -81,7 +81,7 @@ class Comparison:
         cells = class_numbers(np.c_[self.second, strata])
         members = [np.flatnonzero(cells == cell) for cell in range(cells.max() + 1)]
         for _ in range(self.settings.bootstraps):
-            drawn = np.concatenate([random.choice(own, len(own)) for own in members])
+            drawn = np.concatenate([random.choice(indices, len(indices)) for indices in members])
             kept, copies = np.unique(drawn, return_counts=True)
             labels, seed = self.second[kept], int(random.integers(2**31))
             some = draw_permutations(labels, BOOTSTRAP_PERMUTATIONS, seed, strata=strata[kept])
@@ -99,27 +99,32 @@ def compare(
     count = len(comparison.permutations) + settings.bootstraps * BOOTSTRAP_PERMUTATIONS
     size = max(min(_TASK_WORK // count, _TASK_ROWS) // len(files), 8)
     tasks = {
-        f"vertices from {own[0]}": (comparison, files, own, run.scratch / f"test-{own[0]}.npz")
-        for own in np.array_split(vertices, -(-len(vertices) // size))
+        f"vertices from {block[0]}": (
+            comparison,
+            files,
+            block,
+            run.scratch / f"test-{block[0]}.npz",
+        )
+        for block in np.array_split(vertices, -(-len(vertices) // size))
     }
     run.map_all("Permuting", _test, tasks, progress)
-    found: dict[str, Floats] = {}
+    arrays: dict[str, Floats] = {}
     tallies = []
-    for *_, own, file in tasks.values():
+    for *_, block, file in tasks.values():
         stored = read_arrays(file)
         tallies.append(unpacked(stored, "score"))
         for name, values in stored.items():
             if not name.startswith("score"):
-                if name not in found:
-                    found[name] = np.full((len(tested), *values.shape[1:]), np.nan, np.float32)
-                found[name][own] = values
+                if name not in arrays:
+                    arrays[name] = np.full((len(tested), *values.shape[1:]), np.nan, np.float32)
+                arrays[name][block] = values
     tally = Tally.across_vertices(tallies)
-    maps = {name: found.pop(name).astype(float) for name in list(found) if "mean_" not in name}
+    maps = {name: arrays.pop(name).astype(float) for name in list(arrays) if "mean_" not in name}
     scores = {"score": tally.observed, "p": tally.p, **corrected(tally.p, {"plain": tally})}
     for name, values in scores.items():
         maps[name] = np.full(len(tested), np.nan)
         maps[name][tested] = values
-    return maps, {name.removeprefix("mean_"): values for name, values in found.items()}
+    return maps, {name.removeprefix("mean_"): values for name, values in arrays.items()}
 
 
 def _test(

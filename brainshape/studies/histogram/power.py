@@ -111,7 +111,7 @@ def family_wise_p(
         mid = simulator.subject(number, cohort)
         sheets.append(described(mid, mid.arrays["thickness"], mid.arrays["thickness"] > 0, scale))
     multiscale = any(method == "multiscale" for method, _ in methods)
-    features = Features.pooled(settings, [value_ranges(own) for own in sheets], multiscale)
+    features = Features.pooled(settings, [value_ranges(sheet) for sheet in sheets], multiscale)
     rows = np.stack([features.of(sheets.pop(0)) for _ in range(len(sheets))], axis=1)
     tested = np.flatnonzero(np.isfinite(rows).all(axis=(1, 2)))
     permutations = draw_permutations(simulator.is_patient, settings.permutations, cohort)
@@ -127,14 +127,14 @@ def family_wise_p(
 def scores(simulator: Simulator, p: Floats, alpha: float) -> dict[str, float]:
     """How well the vertices with a p-value up to `alpha` match the region, by area."""
     areas = simulator.template.vertex_areas * ~np.isnan(p)
-    found, region = p <= alpha, simulator.region
+    significant, region = p <= alpha, simulator.region
 
     def percent(among: Any) -> float:
-        return float(100 * (areas @ (found & among)) / max(areas @ among, 1e-300))
+        return float(100 * (areas @ (significant & among)) / max(areas @ among, 1e-300))
 
     return {
-        "power": float((found & region).any()),
-        "dice": dice(found, region, areas),
+        "power": float((significant & region).any()),
+        "dice": dice(significant, region, areas),
         "sensitivity_percent": percent(region),
         "false_positive_percent": percent(~region),
         "far_false_positive_percent": percent(simulator.beyond > FAR),
@@ -147,9 +147,9 @@ def summed_up(outcomes: Sequence[Sequence[dict[str, float]]]) -> list[dict[str, 
         {
             "method": method,
             "descriptor": descriptor,
-            **{name: float(np.mean([each[name] for each in own])) for name in own[0]},
+            **{name: float(np.mean([each[name] for each in trials])) for name in trials[0]},
         }
-        for (method, descriptor), own in zip(METHODS, zip(*outcomes, strict=True), strict=True)
+        for (method, descriptor), trials in zip(METHODS, zip(*outcomes, strict=True), strict=True)
     ]
 
 

@@ -60,7 +60,7 @@ class HistogramResult(RankedResult):
         if descriptor not in self.record["bins"]:
             known = ", ".join(self.record["bins"])
             raise InputError(f"There is no descriptor {descriptor}. Choose among {known}.")
-        centres = [np.array(own) for own in self.record["bins"][descriptor]]
+        centres = [np.array(axis) for axis in self.record["bins"][descriptor]]
         means = self._histograms[descriptor][vertex].astype(float)
         return centres, means.reshape(2, *map(len, centres))
 

@@ -65,16 +65,16 @@ def estimate_seconds(
 @lru_cache(4)
 def _sides(cohort: Path, changed: float, hemi: str, reference: str) -> list[_Side]:
     table, sides = with_cortex_inputs(read_cohort(cohort)), []
-    for own in hemispheres(table, hemi):
-        if not (found := usable_files(table, own)):
-            raise InputError(f"{table.path}: nobody has a surface for {own}. Check the table.")
-        files = found[0]
+    for side in hemispheres(table, hemi):
+        if not (usable := usable_files(table, side)):
+            raise InputError(f"{table.path}: nobody has a surface for {side}. Check the table.")
+        files = usable[0]
         mesh = read_mesh(files.get("surface") or files.get("white") or files["pial"])
         common = len(mesh.points)
         if "sphere" in files:
-            common = Hemisphere(reference, own).n_vertices if reference else 0
+            common = Hemisphere(reference, side).n_vertices if reference else 0
         given = "thickness" in files or bool(mesh.arrays)
-        sides.append(_Side(len(found), len(mesh.points), mesh.area, common, given))
+        sides.append(_Side(len(usable), len(mesh.points), mesh.area, common, given))
     return sides
 
 

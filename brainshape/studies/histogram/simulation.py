@@ -147,7 +147,7 @@ class Simulator:
         points = points + Surface(points, self._common.faces).vertex_normals * field(*_RELIEF)
         points = (points + field(*_WARP, 3)) * np.exp(random.normal(0, _SIZE_SD))
         thickness = thickness + random.normal(0, _THICKNESS_SD)
-        thickness += sum(field(*own)[:, 0] for own in _THICKNESS_FIELDS)
+        thickness += sum(field(*scale)[:, 0] for scale in _THICKNESS_FIELDS)
         if self.is_patient[number]:
             depth = (settings.region_radius - self._from_centre(rays)) / _TAPER
             effect = np.clip(0.5 + depth, 0, 1) * random.uniform(*_SEVERITY)

@@ -22,7 +22,7 @@ from brainshape.studies.histogram.descriptors import read_sheet
 from brainshape.studies.histogram.features import Features, value_ranges
 from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
 
-_CARRY = ("data", "indices", "indptr")
+_SPARSE_PARTS = ("data", "indices", "indptr")
 
 
 def mesh_name(surface: Surface) -> str:
@@ -43,39 +43,47 @@ def measure(
 
     `spheres` has the common vertices by hemisphere, or None if subjects share a mesh already.
     """
-    common, found = [], []
+    on_template, summaries = [], []
     for hemi, sphere in spheres.items():
         files = row_files(row, hemi)
         needed = settings.descriptor in ("joint", "thickness")
         sheet = read_sheet(files, settings, notes, needs_thickness=needed)
-        own, mesh, carry = sheet.surface, sheet.stored, None
+        mid, mesh, resampling = sheet.surface, sheet.stored, None
         if sphere and "sphere" in files:
             registered = read_mesh(files["sphere"], notes).points
-            if len(registered) != len(own.points) or not is_sphere(registered):
+            if len(registered) != len(mid.points) or not is_sphere(registered):
                 raise InputError(
                     f"{files['sphere']}: this is not a sphere with the hemisphere's "
-                    f"{len(own.points):,} vertices. Register the subject again."
+                    f"{len(mid.points):,} vertices. Register the subject again."
                 )
-            mesh, carry = sphere, sphere_map(sphere.points, Surface(registered, mesh.faces)).matrix
-        stored = {"points": own.points, "faces": own.faces.astype(np.int32), **own.arrays}
-        stored |= {} if carry is None else {name: getattr(carry, name) for name in _CARRY}
+            mesh, resampling = (
+                sphere,
+                sphere_map(sphere.points, Surface(registered, mesh.faces)).matrix,
+            )
+        stored = {"points": mid.points, "faces": mid.faces.astype(np.int32), **mid.arrays}
+        stored |= (
+            {}
+            if resampling is None
+            else {name: getattr(resampling, name) for name in _SPARSE_PARTS}
+        )
         write_arrays(Path(f"{scratch}.{hemi}.npz"), stored)
         arrays = {
-            name: interpolated(carry, own.arrays[name]).astype(np.float32) for name in DESCRIPTORS
+            name: interpolated(resampling, mid.arrays[name]).astype(np.float32)
+            for name in DESCRIPTORS
         }
-        common.append(Surface(interpolated(carry, own.points), mesh.faces, arrays))
-        cortex = np.isfinite(own.arrays["thickness"])
-        found.append(
+        on_template.append(Surface(interpolated(resampling, mid.points), mesh.faces, arrays))
+        cortex = np.isfinite(mid.arrays["thickness"])
+        summaries.append(
             {
                 "mesh": mesh_name(mesh),
                 "vertices": len(mesh.points),
                 "source": sheet.source,
-                "ranges": value_ranges(own),
-                "neighbours": np.pi * settings.radius**2 / np.mean(own.vertex_areas[cortex]),
+                "ranges": value_ranges(mid),
+                "neighbours": np.pi * settings.radius**2 / np.mean(mid.vertex_areas[cortex]),
             }
         )
-    write_surface(joined(common), output)
-    return {name: [own[name] for own in found] for name in found[0]}
+    write_surface(joined(on_template), output)
+    return {name: [summary[name] for summary in summaries] for name in summaries[0]}
 
 
 def describe(scratch: Path, hemispheres: Sequence[str], features: Features, notes: Notes) -> None:
@@ -84,11 +92,11 @@ def describe(scratch: Path, hemispheres: Sequence[str], features: Features, note
     for hemi in hemispheres:
         stored = read_arrays(Path(f"{scratch}.{hemi}.npz"))
         arrays = {name: stored[name] for name in DESCRIPTORS}
-        sheet, carry = Surface(stored["points"], stored["faces"], arrays), None
+        sheet, resampling = Surface(stored["points"], stored["faces"], arrays), None
         if "indptr" in stored:
             shape = (len(stored["indptr"]) - 1, len(sheet.points))
-            carry = sparse.csr_array(tuple(stored[name] for name in _CARRY), shape)
-        rows.append(features.of(sheet, carry))
+            resampling = sparse.csr_array(tuple(stored[name] for name in _SPARSE_PARTS), shape)
+        rows.append(features.of(sheet, resampling))
     every = np.concatenate(rows)
     np.save(f"{scratch}.npy", every)
     np.save(f"{scratch}.known.npy", np.isfinite(every).all(axis=1))

@@ -43,7 +43,7 @@ def common_spheres(
             template = Hemisphere(settings.reference, hemi, notes)
             spheres[hemi] = template.sphere(template.first("sphere.reg", "sphere"))
         else:
-            registered = ["sphere" in own for own in usable_files(table, hemi)]
+            registered = ["sphere" in files for files in usable_files(table, hemi)]
             spheres[hemi] = (
                 icosphere(settings.vertices) if 2 * sum(registered) > len(registered) else None
             )
@@ -55,7 +55,7 @@ def on_common_mesh(
 ) -> Summaries:
     """Those whose meshes are the common ones. The others are entered as failed."""
     for index, sphere in enumerate(spheres.values()):
-        meshes = {name: own["mesh"][index] for name, own in measured.items()}
+        meshes = {name: summary["mesh"][index] for name, summary in measured.items()}
         usual = mesh_name(sphere) if sphere else Counter(meshes.values()).most_common(1)[0][0]
         for name in (name for name in meshes if meshes[name] != usual):
             run.fail(
@@ -63,14 +63,14 @@ def on_common_mesh(
                 f"its surface ({meshes[name]}) is not on the common mesh ({usual}). "
                 "Resample it to that, or give everyone's registered sphere.",
             )
-    kept = {name: own for name, own in measured.items() if name not in run.failed}
-    if len(sources := Counter(own["source"][0] for own in kept.values())) > 1:
+    kept = {name: summary for name, summary in measured.items() if name not in run.failed}
+    if len(sources := Counter(summary["source"][0] for summary in kept.values())) > 1:
         ways = listed([f"{count} from ({source})" for source, count in sources.items()])
         run.notes.warn(
             f"Subjects were measured in different ways, which may pass for a difference between "
             f"the groups: {ways}."
         )
-    if kept and np.median([own["neighbours"] for own in kept.values()]) < _FEW_NEIGHBOURS:
+    if kept and np.median([summary["neighbours"] for summary in kept.values()]) < _FEW_NEIGHBOURS:
         run.notes.warn(
             f"A neighbourhood holds fewer than {_FEW_NEIGHBOURS} vertices, so its histogram says "
             "little more than one. Use a larger radius, or finer meshes."
@@ -98,9 +98,9 @@ class Template:
         folds, rows = np.empty((len(files), count), np.float16), []
         for index, (name, file) in enumerate(files.items()):
             progress(index / len(files), "Averaging")
-            own = read_mesh(file)
-            points += aligned(own.points, frame.points, frame.vertex_areas) / len(files)
-            values = np.array([own.arrays[descriptor] for descriptor in DESCRIPTORS])
+            mesh = read_mesh(file)
+            points += aligned(mesh.points, frame.points, frame.vertex_areas) / len(files)
+            values = np.array([mesh.arrays[descriptor] for descriptor in DESCRIPTORS])
             known = np.isfinite(values[0])
             sums[:, int(second[index])] += np.nan_to_num(values)
             present[int(second[index])] += known
@@ -108,9 +108,9 @@ class Template:
             rows.append(
                 {"id": name, "curvedness": float(curvedness), "thickness": float(thickness)}
             )
-        for row, own_folds in zip(rows, folds.astype(np.float32), strict=True):
-            others = (sums[0].sum(axis=0) - own_folds) / np.maximum(present.sum(axis=0) - 1, 1)
-            row["fold_correlation"] = float(np.nan_to_num(correlation(own_folds, others)))
+        for row, subject_folds in zip(rows, folds.astype(np.float32), strict=True):
+            others = (sums[0].sum(axis=0) - subject_folds) / np.maximum(present.sum(axis=0) - 1, 1)
+            row["fold_correlation"] = float(np.nan_to_num(correlation(subject_folds, others)))
         mean = Surface(points, frame.faces)
         if mean.is_closed and mean.volume < 0:
             mean = Surface(points, frame.faces[:, ::-1])

@@ -22,16 +22,16 @@ _POOR_FIT = 0.05  # mean residual over the shapes' radius
 _MOMENTS = 12  # at least, at which sizes are measured
 
 
-def write_outputs(run: Run, found: Match) -> dict[str, Any]:
+def write_outputs(run: Run, match: Match) -> dict[str, Any]:
     """Write the result's files, and return what result.json holds of them."""
-    flow, fit, jacobians, objects = found.flow, [], [], []
+    flow, fit, jacobians, objects = match.flow, [], [], []
     write_flow(flow, run.path(FLOW))
-    for number, term in enumerate(found.terms, 1):
+    for number, term in enumerate(match.terms, 1):
         write_shape(term.source, run.path(SHAPE.format(number, 0)))
         for k in range(1, len(flow.times)):
             run.progress(0.85, "Writing the result")
             jacobians.append(flow.jacobian(term.source.points, flow.times[k]))
-            fit.append(_write_deformed(run, found, number, k, jacobians[-1]))
+            fit.append(_write_deformed(run, match, number, k, jacobians[-1]))
         objects.append(
             {"kind": kind_of(term.source), "names": [Path(name).name for name in term.names]}
             | {"weight": term.weight, "metric": term.metric, "data_width": term.data_width}
@@ -41,16 +41,16 @@ def write_outputs(run: Run, found: Match) -> dict[str, Any]:
     course = []
     for time in np.interp(places, np.arange(count + 1), flow.times):
         run.progress(0.9)
-        course.append({"time": time, **sizes(flow.apply(found.terms[0].source, time))})
+        course.append({"time": time, **sizes(flow.apply(match.terms[0].source, time))})
     write_table(run.path(FIT), fit)
     write_table(run.path(COURSE), course)
-    first, *others = (Path(name).name for name in found.terms[0].names)
+    first, *others = (Path(name).name for name in match.terms[0].names)
     run.write_report(
         "Flow through a sequence" if count > 1 else "Flow between two shapes",
         f"{first} matched by LDDMM to {others[0] if count == 1 else f'{count} targets'}, with "
         f"{len(flow.control_points):,} control points and a kernel {flow.kernel.width:.3g} mm "
         f"wide. The geodesic length is {flow.lengths.sum():.3g} mm.",
-        match_sections(found, jacobians[:count], fit, course),
+        match_sections(match, jacobians[:count], fit, course),
     )
     return {
         "objects": objects,
@@ -62,17 +62,17 @@ def write_outputs(run: Run, found: Match) -> dict[str, Any]:
 
 
 def _write_deformed(
-    run: Run, found: Match, number: int, k: int, jacobian: Floats
+    run: Run, match: Match, number: int, k: int, jacobian: Floats
 ) -> dict[str, Any]:
     """Write one object's target and its deformed source, and return their row of the fit."""
-    term, name = found.terms[number - 1], deformed_name(k, number)
-    target, deformed = term.observed[k - 1], found.deformed[number - 1][k - 1]
-    there, back = found.residuals[number - 1][k - 1], distances(target, deformed)
+    term, name = match.terms[number - 1], deformed_name(k, number)
+    target, deformed = term.observed[k - 1], match.deformed[number - 1][k - 1]
+    there, back = match.residuals[number - 1][k - 1], distances(target, deformed)
     write_shape(target, run.path(SHAPE.format(number, k)))
     write_shape(deformed, run.path(f"{name}.vtp"), {"jacobian": jacobian, "residual_mm": there})
     if isinstance(deformed, Landmarks):
         write_markups_json(Markup(deformed.points, deformed.names), run.path(f"{name}.mrk.json"))
-    size = radius([own.source for own in found.terms]) or found.flow.kernel.width
+    size = radius([each.source for each in match.terms]) or match.flow.kernel.width
     if (worst := max(there.mean(), back.mean())) > _POOR_FIT * size:
         run.notes.warn(
             f"{term.names[k]}: the deformed source stays {worst:.2g} mm from it on average. "
@@ -85,7 +85,7 @@ def _write_deformed(
     return {
         "object": number,
         "target": k,
-        "time": found.flow.times[k],
+        "time": match.flow.times[k],
         "residual_mm": there.mean(),
         "residual_back_mm": back.mean(),
         "largest_residual_mm": max(there.max(), back.max()),

@@ -38,13 +38,15 @@ class LddmmResult(Result):
     def match(self) -> Match:
         """The flow with its sources and targets, the deformed shapes and their residuals."""
         terms = []
-        for number, own in enumerate(self.record["objects"], 1):
+        for number, entry in enumerate(self.record["objects"], 1):
             files = (self.file(SHAPE.format(number, k)) for k in range(len(self.flow.times)))
             shapes: list[Shape] = [
-                read_mesh(file) if own["kind"] == "surface" else read_shape(file, kind=own["kind"])
+                read_mesh(file)
+                if entry["kind"] == "surface"
+                else read_shape(file, kind=entry["kind"])
                 for file in files
             ]
-            details = own["weight"], own["metric"], own["data_width"], own["names"]
+            details = entry["weight"], entry["metric"], entry["data_width"], entry["names"]
             terms.append(Term(shapes[0], shapes[1:], *details))
         return Match(self.flow, terms, self.record["convergence"])
 

@@ -37,8 +37,8 @@ def match_shapes(
     notes, checked = notes or Notes(), []
     for term in checked_terms([terms] if isinstance(terms, Term) else terms, notes):
         source, *targets = (
-            validated(own, name, notes, one_piece=False) if isinstance(own, Surface) else own
-            for own, name in zip((term.source, *term.observed), term.names, strict=True)
+            validated(shape, name, notes, one_piece=False) if isinstance(shape, Surface) else shape
+            for shape, name in zip((term.source, *term.observed), term.names, strict=True)
         )
         checked.append(replace(term, source=source, targets=targets))
     with one_blas_thread():
@@ -83,19 +83,19 @@ def match_files(
         for number in range(1, len(files) + 1)
         for suffix in (".vtp", ".mrk.json")
     ]
-    inputs: list[AnyPath] = [*(file for own in files for file in own), settings.label_table]
+    inputs: list[AnyPath] = [*(file for series in files for file in series), settings.label_table]
     writes = ("shapes", FLOW, FIT, COURSE, *deformed)
     with Run(
         LddmmResult.kind, output, settings, job, inputs=inputs, writes=writes, notes=notes
     ) as run:
         # Each object is a source and its targets. One flow is fitted to them all.
         terms = []
-        for own, kind, weight in zip(files, kinds, weights, strict=True):
-            shapes = [_load(file, kind, settings, run) for file in own]
-            terms.append(Term(shapes[0], shapes[1:], weight, names=list(map(str, own))))
+        for paths, kind, weight in zip(files, kinds, weights, strict=True):
+            shapes = [_load(file, kind, settings, run) for file in paths]
+            terms.append(Term(shapes[0], shapes[1:], weight, names=list(map(str, paths))))
         progress = run.progress.part(0.1, 0.85)
-        found = match(terms, settings, times=times.tolist(), notes=run.notes, progress=progress)
-        folder = run.finish(**write_outputs(run, found), convergence=found.convergence)
+        matched = match(terms, settings, times=times.tolist(), notes=run.notes, progress=progress)
+        folder = run.finish(**write_outputs(run, matched), convergence=matched.convergence)
     return LddmmResult(folder)
 
 

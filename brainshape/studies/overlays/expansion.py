@@ -132,9 +132,9 @@ def _maps(
 ) -> tuple[list[str], Floats]:
     if not data:
         arrays = {
-            name: own[region.vertices]
-            for name, own in region.whole.arrays.items()
-            if own.ndim == 1 and own.dtype.kind == "f"
+            name: array[region.vertices]
+            for name, array in region.whole.arrays.items()
+            if array.ndim == 1 and array.dtype.kind == "f"
         }
         return list(arrays), np.reshape(list(arrays.values()), (-1, len(region.vertices))).T
     values = read_signal(data, region, settings, notes)[region.vertices]

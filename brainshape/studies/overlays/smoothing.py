@@ -106,10 +106,10 @@ def _smoothed(
             f"{region.name}: the region is in {pieces:,} separate pieces, and each was smoothed "
             "on its own."
         )
-    own = values[region.vertices]
+    inside = values[region.vertices]
     if settings.zero_is_missing:
-        own[own == 0] = np.nan
-    if not np.isfinite(own).any():
+        inside[inside == 0] = np.nan
+    if not np.isfinite(inside).any():
         raise InputError(f"{name}: there is no value within {region.name}. Check both.")
     with one_blas_thread():
         if settings.functions:
@@ -119,7 +119,7 @@ def _smoothed(
             smoother = Smoother(region.surface, settings.fwhm)
             operation = partial(smoother, fill=settings.fill, progress=progress)
         if not settings.circular:
-            return region.spread(operation(own))
-        least = 0 if np.nanmin(own) >= 0 else -180  # Angles stay in the range they came in.
-        angles = (as_angles(operation, own) - least + 1e-4) % 360 + least - 1e-4
+            return region.spread(operation(inside))
+        least = 0 if np.nanmin(inside) >= 0 else -180  # Angles stay in the range they came in.
+        angles = (as_angles(operation, inside) - least + 1e-4) % 360 + least - 1e-4
         return region.spread(np.maximum(angles, least))

@@ -106,10 +106,10 @@ def _carried(mapping: PairMapping, side: int) -> Surface:
     """One surface's triangles and arrays, with each vertex at its image on the other."""
     maps = mapping.source_to_target, mapping.target_to_source
     there, back = maps[side], maps[1 - side]
-    own = back.target
+    surface = back.target
     measures = {
-        "log_jacobian": log_jacobian(own, there.points),
-        "round_trip_mm": round_trip(own, there, back),
+        "log_jacobian": log_jacobian(surface, there.points),
+        "round_trip_mm": round_trip(surface, there, back),
         "metric_change": mapping.metric_change[side],
     }
-    return own.with_points(there.points).with_arrays(measures)
+    return surface.with_points(there.points).with_arrays(measures)

@@ -98,7 +98,7 @@ def apply_patch_atlas(
         run.require(scores, 1)
 
         # Measures are resampled on the root, and tested there.
-        nodes, stems = ({name: own[name] for name in scores} for own in (nodes, stems))
+        nodes, stems = ({name: by_id[name] for name in scores} for by_id in (nodes, stems))
         files = safe_file_names(dict.fromkeys(nodes.values()))
         for node, stem in files.items():
             shutil.copyfile(paths[node][0][0], run.path(NODE.format(stem)))
@@ -125,5 +125,5 @@ def _paths(atlas: PatchAtlasResult) -> dict[str, tuple[list[Path], list[Path]]]:
 
 def _nearest_node(patch: Path, name: str, stored: Path, initial: bool, *, notes: Notes) -> int:
     sampling, signatures = read_signatures(stored)
-    own = sampling.signature(read_mesh(patch), name)
-    return int(np.argmin([data_term(own, other, initial) for other in signatures]))
+    signature = sampling.signature(read_mesh(patch), name)
+    return int(np.argmin([data_term(signature, other, initial) for other in signatures]))

@@ -34,7 +34,7 @@ class Sampling:
     def of(cls, patches: Mapping[str, Surface], features: Sequence[str]) -> "Sampling":
         """From the most central patch, and the features' pooled spread."""
         places = [patch.arrays[PLACE] for patch in patches.values()]
-        centres = np.array([own.mean(axis=0) for own in places])
+        centres = np.array([points.mean(axis=0) for points in places])
         central = places[int(cdist(centres, centres).sum(axis=1).argmin())]
         scales = []
         for feature, weight in (weights := feature_weights(features)).items():
@@ -54,7 +54,9 @@ class Sampling:
                 "Cut it with the same reference, hemisphere and region as the others."
             )
         columns = zip(self.features, self.scales, strict=True)
-        features = np.hstack([feature_values(patch, own, name) * scale for own, scale in columns])
+        features = np.hstack(
+            [feature_values(patch, feature, name) * scale for feature, scale in columns]
+        )
         return Signature.of(patch, features, points)
 
     @property
@@ -68,8 +70,8 @@ def write_signatures(path: Path, sampling: Sampling, signatures: Sequence[Signat
         "landmarks": sampling.landmarks,
         "feature_names": np.array(sampling.features),
         "scales": sampling.scales,
-        "embeddings": np.array([own.embedding for own in signatures]),
-        "features": np.array([own.features for own in signatures]),
+        "embeddings": np.array([signature.embedding for signature in signatures]),
+        "features": np.array([signature.features for signature in signatures]),
     }
     write_arrays(path, arrays)
 

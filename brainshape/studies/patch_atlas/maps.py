@@ -37,9 +37,9 @@ def check_patch(patch: Surface, name: str) -> None:
 def coarse_maps(source: Surface, target: Surface) -> list[SurfaceMap]:
     """The maps there and back that join points with the same place on the reference."""
     maps = []
-    for own, other in ((source, target), (target, source)):
-        found = SurfaceMap.nearest(own.arrays[PLACE], other.with_points(other.arrays[PLACE]))
-        maps.append(replace(found, target=other))
+    for moving, other in ((source, target), (target, source)):
+        nearest = SurfaceMap.nearest(moving.arrays[PLACE], other.with_points(other.arrays[PLACE]))
+        maps.append(replace(nearest, target=other))
     return maps
 
 
@@ -89,8 +89,8 @@ def agreement(maps: Maps) -> dict[str, float]:
     """The mean correlation of the three features, and `map_quality`; means of both directions."""
     rows = []
     for there, back in (maps, maps[::-1]):
-        own, other = back.target.arrays, there.target.arrays
-        features = [correlation(own[name], there.pull_back(other[name])) for name in FEATURES]
+        arrays, other = back.target.arrays, there.target.arrays
+        features = [correlation(arrays[name], there.pull_back(other[name])) for name in FEATURES]
         quality = map_quality(back.target, there, back)
         rows.append({"feature_correlation": float(np.mean(features)), **quality})
     return {name: (rows[0][name] + rows[1][name]) / 2 for name in rows[0]}

@@ -30,9 +30,9 @@ from brainshape.pipeline.medial_wall import cortex_label, read_cortex, without_w
 from brainshape.progress import SILENT, Progress
 from brainshape.studies.patch_atlas.folding import folding_of
 from brainshape.studies.patch_atlas.labels import (
-    CARRIED,
     DRAWN,
-    OWN,
+    REFERENCE_LABEL,
+    SUBJECT_LABEL,
     array_key,
     hemisphere_labels,
     labels_among,
@@ -137,15 +137,17 @@ def cut(
         source.sphere,
         Path(settings.common_sphere_file) if settings.common_sphere_file else None,
     )
-    found = register(hemisphere, folding, reference, spheres, progress.part(0.2, 0.6))
+    registration = register(hemisphere, folding, reference, spheres, progress.part(0.2, 0.6))
 
     progress(0.6, "Cutting the patch")
-    labels = _own_labels(hemisphere, mesh, source, settings)
-    near = reference.at_nodes("region")[found.nearest] > _NEAR
+    labels = _subject_labels(hemisphere, mesh, source, settings)
+    near = reference.at_nodes("region")[registration.nearest] > _NEAR
     near = solid(folding.coarse.surface, near, whole=True)[folding.coarse.cells]
     crop, cropped = part_of(Surface(mesh.points, mesh.faces), near[mesh.faces].any(axis=1))
     around = reference.surroundings
-    onto = SurfaceMap.nearest(found.points[cropped], around.with_points(around.arrays[found.space]))
+    onto = SurfaceMap.nearest(
+        registration.points[cropped], around.with_points(around.arrays[registration.space])
+    )
     inside = onto.pull_back(around.arrays["region"]) > 0.5
     fits = hemisphere.n_vertices == len(mesh.points)
     wall = source.cortex or (cortex_label(hemisphere) if fits else None)
@@ -157,7 +159,7 @@ def cut(
     vertices = disc.arrays["vertex"]
     patch, back = remeshed_disc(disc, settings.vertices, settings.smoothing, progress.part(0.65, 1))
 
-    places = back.pull_back(found.points[vertices])
+    places = back.pull_back(registration.points[vertices])
     onto = SurfaceMap.nearest(places, onto.target)
     corners = vertices[disc.faces[back.faces]].astype(np.int32)
     arrays: dict[str, Values] = {
@@ -172,17 +174,19 @@ def cut(
             measured = _measure(hemisphere, kind, measure, source, vertices[used])
             values[used] = without_wall(measured, measure_named(measure), cortex[vertices[used]])
             arrays[array_key(measure)] = interpolated(back.matrix, values)
-    arrays |= {OWN + key: back.pull_back(values[vertices]) for key, values in labels.items()}
-    for key, theirs in labels_among(around.arrays, CARRIED).items():
-        arrays[CARRIED + key] = onto.pull_back(theirs)
+    arrays |= {
+        SUBJECT_LABEL + key: back.pull_back(values[vertices]) for key, values in labels.items()
+    }
+    for key, theirs in labels_among(around.arrays, REFERENCE_LABEL).items():
+        arrays[REFERENCE_LABEL + key] = onto.pull_back(theirs)
     arrays[PLACE] = onto.pull_back(around.arrays["inflated"])
     arrays |= {"source_vertices": corners, "source_weights": back.barycentric}
     covered = np.bincount(vertices, minlength=len(mesh.points)).astype(np.uint8)
     summary = {
         "cut_from": kind,
-        "registration": found.method,
-        "registration_fit": found.fit,
-        "mirrored": found.mirrored,
+        "registration": registration.method,
+        "registration_fit": registration.fit,
+        "mirrored": registration.mirrored,
     }
     nodes = folding.coarse.nodes
     shown: dict[str, Values] = {
@@ -198,7 +202,7 @@ def cut(
     return Cut(patch.with_arrays(arrays), whole, footprint, summary)
 
 
-def _own_labels(
+def _subject_labels(
     hemisphere: Hemisphere, mesh: Surface, source: SubjectFiles, settings: PatchSettings
 ) -> dict[str, Values]:
     fit = hemisphere.n_vertices == len(mesh.points)

@@ -17,7 +17,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.io.freesurfer import ANATOMICAL, Hemisphere
 from brainshape.notes import Notes
 from brainshape.studies.patch_atlas.folding import folding_of
-from brainshape.studies.patch_atlas.labels import CARRIED, hemisphere_labels
+from brainshape.studies.patch_atlas.labels import REFERENCE_LABEL, hemisphere_labels
 from brainshape.studies.patch_atlas.region import region_field
 from brainshape.studies.patch_atlas.settings import PatchSettings
 
@@ -78,7 +78,7 @@ def prepare_reference(folder: Path, settings: PatchSettings, notes: Notes) -> Re
     arrays = {name: values.astype(np.float32) for name, values in arrays.items()}
     arrays["node"] = np.bincount(coarse.nodes, minlength=len(surface.points)).astype(np.uint8)
     for key, labels in hemisphere_labels(hemisphere, settings.labels).items():
-        arrays[CARRIED + key] = labels
+        arrays[REFERENCE_LABEL + key] = labels
     return Reference(Surface(surface.points, surface.faces, arrays))
 
 

@@ -19,7 +19,7 @@ from brainshape.progress import Progress
 from brainshape.studies.patch_atlas.folding import Folding
 from brainshape.studies.patch_atlas.reference import Reference
 
-OWN_ALIGNMENT = "own alignment"
+BY_SULCAL_DEPTH = "own alignment"
 
 # Correlations of sulcal depth. Sound registrations to fsaverage reach 0.8, to one person 0.65.
 _LEAST_FIT = 0.55
@@ -61,23 +61,25 @@ def register(
     for method, source, space, points in _given(hemisphere, folding, reference, spheres):
         fits: list[float] = []
         for signs in _HALF_TURNS[: 1 if method == "common mesh" else None]:
-            found = fitted(method, space, points * signs)
-            if found.fit >= _LEAST_FIT:
+            registration = fitted(method, space, points * signs)
+            if registration.fit >= _LEAST_FIT:
                 if fits:
                     notes.repair(f"{source}: it was turned by 180 degrees to fit the reference.")
-                return found
-            fits.append(found.fit)
+                return registration
+            fits.append(registration.fit)
         notes.warn(
             f"{source}: this registration does not fit the reference (sulcal depth correlates at "
             f"{fits[0]:.2f}), and was not used."
         )
 
     warped, mirrored = align(folding.coarse, folding.relief, reference.relief, progress)
-    found = fitted(OWN_ALIGNMENT, "inflated", folding.coarse.refined(warped.points), mirrored)
-    if found.fit < _LEAST_OWN_FIT:
+    registration = fitted(
+        BY_SULCAL_DEPTH, "inflated", folding.coarse.refined(warped.points), mirrored
+    )
+    if registration.fit < _LEAST_OWN_FIT:
         raise InputError(
             f"{hemisphere.folder}: its folds cannot be aligned with the reference's (sulcal depth "
-            f"correlates at {found.fit:.2f}). Give one whole, folded hemisphere."
+            f"correlates at {registration.fit:.2f}). Give one whole, folded hemisphere."
         )
     notes.repair(f"{hemisphere.folder}: it was aligned to the reference by its shape and sulci.")
     if mirrored:
@@ -85,7 +87,7 @@ def register(
             f"{hemisphere.folder}: it is a mirror image of the reference. Either it is the other "
             "hemisphere, or its axes are not RAS; check the side."
         )
-    return found
+    return registration
 
 
 def _given(
@@ -96,14 +98,14 @@ def _given(
 ) -> Iterator[tuple[str, Path, str, Floats]]:
     """Method, source, space and points of each registration that the subject comes with."""
     mesh, arrays = folding.coarse.fine, reference.surface.arrays
-    own, common = spheres[0] or hemisphere.find("sphere.reg"), spheres[1]
-    for method, file in (("sphere", own), ("common sphere", common)):
+    registered, common = spheres[0] or hemisphere.find("sphere.reg"), spheres[1]
+    for method, file in (("sphere", registered), ("common sphere", common)):
         if not file or "sphere" not in arrays:
             continue
         points = read_mesh(file).points
         if len(points) == len(mesh.points) and np.isfinite(points).all() and is_sphere(points):
             yield method, file, "sphere", directions(points)
-        elif file == own or not is_sphere(np.nan_to_num(points)):
+        elif file == registered or not is_sphere(np.nan_to_num(points)):
             hemisphere.notes.warn(
                 f"{file}: this is not a sphere with the surface's {len(mesh.points):,} vertices, "
                 "and was not used."

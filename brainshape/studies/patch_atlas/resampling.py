@@ -13,8 +13,8 @@ from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import interpolated
 from brainshape.rmos.energy import Maps
 from brainshape.studies.patch_atlas.labels import (
-    CARRIED,
-    OWN,
+    REFERENCE_LABEL,
+    SUBJECT_LABEL,
     Vote,
     label_names,
     labels_among,
@@ -37,12 +37,15 @@ class Resampled:
         """For each subject, the root's mesh with their measures, features and own labels."""
         meshes = {}
         for name, (_, back) in self.maps.items():
-            own, missing = back.target.arrays, np.full(len(back.target.points), np.nan)
+            measured, missing = back.target.arrays, np.full(len(back.target.points), np.nan)
             arrays = {
-                key: interpolated(back.matrix, own.get(key, missing)).astype(np.float32)
+                key: interpolated(back.matrix, measured.get(key, missing)).astype(np.float32)
                 for key in (*self.measures, *FEATURES)
             }
-            labels = {OWN + k: back.pull_back(v) for k, v in labels_among(own, OWN).items()}
+            labels = {
+                SUBJECT_LABEL + k: back.pull_back(v)
+                for k, v in labels_among(measured, SUBJECT_LABEL).items()
+            }
             position = {"position_ras": back.points.astype(np.float32)}
             meshes[name] = Surface(self.root.points, self.root.faces, arrays | labels | position)
         return meshes
@@ -51,7 +54,7 @@ class Resampled:
     def _votes(self) -> dict[str, list[Ints]]:
         votes: dict[str, list[Ints]] = {}
         for mesh in self.mapped.values():
-            for key, labels in labels_among(mesh.arrays, OWN).items():
+            for key, labels in labels_among(mesh.arrays, SUBJECT_LABEL).items():
                 votes.setdefault(key, []).append(labels)
         return votes
 
@@ -60,7 +63,7 @@ class Resampled:
         """The atlas's labels: the majority of the subjects' own, or else of the reference's."""
         borrowed: dict[str, list[Ints]] = {}
         for _, back in self.maps.values():
-            for key, labels in labels_among(back.target.arrays, CARRIED).items():
+            for key, labels in labels_among(back.target.arrays, REFERENCE_LABEL).items():
                 if key not in self._votes:
                     borrowed.setdefault(key, []).append(back.pull_back(labels))
         voted = {key: Vote(votes).winners() for key, votes in (borrowed | self._votes).items()}
@@ -81,7 +84,10 @@ class Resampled:
         values = self.values(measure)
         total, counts = np.nansum(list(values.values()), 0), np.isfinite([*values.values()]).sum(0)
         others = np.where(counts > 1, counts - 1, np.nan)
-        return {name: correlation(own, (total - own) / others) for name, own in values.items()}
+        return {
+            name: correlation(subject_map, (total - subject_map) / others)
+            for name, subject_map in values.items()
+        }
 
     @cached_property
     def dice(self) -> list[dict[str, Any]]:
@@ -89,19 +95,22 @@ class Resampled:
 
         A subject's own vote is left out of the labels that theirs are compared with.
         """
-        votes, rows = {key: Vote(own) for key, own in self._votes.items() if len(own) > 1}, []
+        votes, rows = (
+            {key: Vote(ballots) for key, ballots in self._votes.items() if len(ballots) > 1},
+            [],
+        )
         for name, (there, back) in self.maps.items():
-            for key, own in labels_among(back.target.arrays, OWN).items():
+            for key, native in labels_among(back.target.arrays, SUBJECT_LABEL).items():
                 if key not in self.fixed and key not in votes:
                     continue
-                pulled = self.mapped[name].arrays[OWN + key]
+                pulled = self.mapped[name].arrays[SUBJECT_LABEL + key]
                 atlas = self.fixed[key] if key in self.fixed else votes[key].winners(pulled)
                 on_root = parcel_dice(pulled, atlas, self.root.vertex_areas)
-                on_own = parcel_dice(own, there.pull_back(atlas), back.target.vertex_areas)
+                on_subject = parcel_dice(native, there.pull_back(atlas), back.target.vertex_areas)
                 rows += [
                     {"id": name, "labels": key, "parcel": parcel}
-                    | {"dice_on_atlas": on_root[value], "dice_on_subject": on_own[value]}
-                    for value, parcel in label_names(key, own).items()
-                    if value in on_root and value in on_own
+                    | {"dice_on_atlas": on_root[value], "dice_on_subject": on_subject[value]}
+                    for value, parcel in label_names(key, native).items()
+                    if value in on_root and value in on_subject
                 ]
         return rows

@@ -39,12 +39,12 @@ def read_maps(path: Path, patch: Surface, root: Surface) -> dict[str, list[Surfa
     """What `write_maps` stored."""
     arrays = read_arrays(path)
     return {
-        own: [
-            stored_map(arrays, f"{own}_to_root", root),
-            stored_map(arrays, f"{own}_from_root", patch),
+        method: [
+            stored_map(arrays, f"{method}_to_root", root),
+            stored_map(arrays, f"{method}_from_root", patch),
         ]
-        for own in METHODS
-        if f"{own}_to_root_faces" in arrays
+        for method in METHODS
+        if f"{method}_to_root_faces" in arrays
     }
 
 

@@ -23,7 +23,7 @@ from brainshape.stats.outliers import THRESHOLD, flag_outliers
 from brainshape.studies.patch_atlas import result as files
 from brainshape.studies.patch_atlas.labels import (
     DRAWN,
-    OWN,
+    SUBJECT_LABEL,
     array_key,
     label_names,
     labels_among,
@@ -73,40 +73,45 @@ def summarise(
 ) -> dict[str, Any]:
     """Write all that, and return what result.json holds of it."""
     run.progress(0.9, "Carrying labels and measures")
-    carried = _carried(run, stems, network, settings)
-    main, measure = carried["distributed"], array_key(settings.measures[0])
+    by_method = _resampled(run, stems, network, settings)
+    main, measure = by_method["distributed"], array_key(settings.measures[0])
     roi_names, roi = _roi(main.labels, settings, run)
     arrays = {name: network.root.arrays[name] for name in FEATURES}
     arrays |= {f"mean_{name}": main.mean(name) for name in main.measures}
-    arrays |= {OWN + key: labels for key, labels in main.labels.items()}
+    arrays |= {SUBJECT_LABEL + key: labels for key, labels in main.labels.items()}
     atlas = Surface(network.root.points, network.root.faces, arrays)
     atlas = atlas if roi is None else atlas.with_arrays({"roi": roi.astype(np.int32)})
     write_surface(atlas, run.path(files.ATLAS))
-    _write_mapped(run, stems, carried, roi)
+    _write_mapped(run, stems, by_method, roi)
 
-    rows = {method: _scores(own, measure, scores, method) for method, own in carried.items()}
+    rows = {
+        method: _scores(resampled, measure, scores, method)
+        for method, resampled in by_method.items()
+    }
     paths = {name: network.path(name) for name in stems}
     quality = _qc_table(rows, cuts, paths)
     others = [name for name in stems if len(paths[name]) > 1] or list(stems)
-    comparison = [_compared(method, [own[n] for n in others]) for method, own in rows.items()]
+    comparison = [_compared(method, [by_id[n] for n in others]) for method, by_id in rows.items()]
     write_table(run.path(QUALITY), quality)
     write_table(run.path(COMPARISON), comparison)
     write_table(run.path(TREE), [{"id": n, "path": " > ".join(p)} for n, p in paths.items()])
-    if dice := [{"method": method, **row} for method in carried for row in carried[method].dice]:
+    if dice := [
+        {"method": method, **row} for method in by_method for row in by_method[method].dice
+    ]:
         write_table(run.path(DICE), dice)
 
     regions = {} if roi is None else {"+".join(roi_names): roi}
-    tests = _tests(run, table, atlas, carried, regions, settings)
+    tests = _tests(run, table, atlas, by_method, regions, settings)
     root = paths[next(iter(stems))][-1]
     tree = files.whole_tree(network.nodes, network.attached, network.alpha)
-    labels = {key: (own, label_names(key, own)) for key, own in main.labels.items()}
+    labels = {key: (numbers, label_names(key, numbers)) for key, numbers in main.labels.items()}
     sections = [
         report.atlas_section(atlas, labels, measure),
         report.tree_section(tree, [*network.nodes, *network.attached], len(network.nodes)),
         report.comparison_section(comparison, measure),
     ]
     if tests:
-        sections.append(report.tests_section({m: own.findings for m, own in tests.items()}))
+        sections.append(report.tests_section({m: test.findings for m, test in tests.items()}))
         sections += tests["distributed"].sections(views=report.outer_views(atlas))
     sections += report.subject_sections(atlas, main.maps, quality, run.progress.part(0.96, 1))
     flagged = sum(bool(row["flags"]) for row in quality)
@@ -124,18 +129,18 @@ def summarise(
         "attached": network.attached,
         "tree_alpha": network.alpha,
         "tree_height": tree.height,
-        "methods": list(carried),
+        "methods": list(by_method),
         "roi": roi_names,
         "quality": quality,
         "comparison": comparison,
         "statistics": {
-            method: write_findings(run, own.findings, files.STATISTICS.format(method))
-            for method, own in tests.items()
+            method: write_findings(run, test.findings, files.STATISTICS.format(method))
+            for method, test in tests.items()
         },
     }
 
 
-def _carried(
+def _resampled(
     run: Run, stems: Mapping[str, str], network: Network, settings: PatchAtlasSettings
 ) -> dict[str, Resampled]:
     maps: dict[str, dict[str, Any]] = {}
@@ -146,8 +151,10 @@ def _carried(
         for method, pair in stored.items():
             maps.setdefault(method, {})[name] = pair
     measures = [array_key(name) for name in settings.measures]
-    fixed = labels_among(network.root.arrays, OWN) if network.attached else {}
-    return {method: Resampled(network.root, own, measures, fixed) for method, own in maps.items()}
+    fixed = labels_among(network.root.arrays, SUBJECT_LABEL) if network.attached else {}
+    return {
+        method: Resampled(network.root, by_id, measures, fixed) for method, by_id in maps.items()
+    }
 
 
 def _roi(
@@ -158,7 +165,9 @@ def _roi(
         if (mask := named_region(labels, names)) is not None:
             return names, mask
     if settings.regions:
-        known = [name for key, own in labels.items() for name in label_names(key, own).values()]
+        known = [
+            name for key, numbers in labels.items() for name in label_names(key, numbers).values()
+        ]
         run.notes.warn(
             f"The atlas has no label {', '.join(settings.regions)}, so no region is summed up. "
             f"It has: {', '.join(known) or 'none'}."
@@ -167,12 +176,12 @@ def _roi(
 
 
 def _write_mapped(
-    run: Run, stems: Mapping[str, str], carried: Mapping[str, Resampled], roi: Mask | None
+    run: Run, stems: Mapping[str, str], by_method: Mapping[str, Resampled], roi: Mask | None
 ) -> None:
     """Each method's meshes and cohort table, and the region on each subject's full surface."""
-    for method in reversed(list(carried)):
+    for method in reversed(list(by_method)):
         names = {name: files.MAPPED.format(method, stem) for name, stem in stems.items()}
-        for name, mesh in carried[method].mapped.items():
+        for name, mesh in by_method[method].mapped.items():
             run.progress(0.92)
             write_surface(mesh, run.path(names[name]))
         run.write_subjects({name: {"surface": file} for name, file in names.items()})
@@ -180,8 +189,8 @@ def _write_mapped(
             run.path(SUBJECTS).replace(run.path(_OTHER_SUBJECTS.format(method)))
     if roi is None:
         return
-    write_label(roi, carried["distributed"].root.points, run.path(files.ROI))
-    for name, (there, _) in carried["distributed"].maps.items():
+    write_label(roi, by_method["distributed"].root.points, run.path(files.ROI))
+    for name, (there, _) in by_method["distributed"].maps.items():
         if (file := run.scratch / FOOTPRINT.format(stems[name])).is_file():
             under = read_arrays(file)
             inside, label = there.pull_back(roi)[under["nearest"]], files.LABEL.format(stems[name])
@@ -193,11 +202,11 @@ def _mean(values: Sequence[float | None]) -> float:
     return float(np.mean(known)) if known else np.nan
 
 
-def _scores(carried: Resampled, measure: str, scores: Summaries, method: str) -> Summaries:
+def _scores(resampled: Resampled, measure: str, scores: Summaries, method: str) -> Summaries:
     """How well each subject agrees with the atlas under one method."""
-    correlations = carried.correlations(measure)
-    overlaps: dict[str, list[float]] = {name: [] for name in carried.maps}
-    for row in carried.dice:
+    correlations = resampled.correlations(measure)
+    overlaps: dict[str, list[float]] = {name: [] for name in resampled.maps}
+    for row in resampled.dice:
         overlaps[row["id"]] += [row["dice_on_atlas"], row["dice_on_subject"]]
     return {
         name: {
@@ -205,7 +214,7 @@ def _scores(carried: Resampled, measure: str, scores: Summaries, method: str) ->
             f"{measure}_correlation": correlations[name],
             "dice": _mean(overlaps[name]),
         }
-        for name in carried.maps
+        for name in resampled.maps
     }
 
 
@@ -220,8 +229,8 @@ def _qc_table(
 ) -> list[dict[str, Any]]:
     """A row for each subject's distributed map, the worst first."""
     rows = [
-        {"id": name, "depth": len(paths[name]) - 1, **cuts[name], **own}
-        for name, own in scores["distributed"].items()
+        {"id": name, "depth": len(paths[name]) - 1, **cuts[name], **fit}
+        for name, fit in scores["distributed"].items()
     ]
     judged = ("feature_correlation", "round_trip_mm", "area_distortion", "area_mm2")
     measures = {
@@ -243,15 +252,19 @@ def _tests(
     run: Run,
     table: Cohort,
     atlas: Surface,
-    carried: Mapping[str, Resampled],
+    by_method: Mapping[str, Resampled],
     regions: Mapping[str, Mask],
     settings: PatchAtlasSettings,
 ) -> dict[str, GlmTest]:
     """The first measure's test under each method. If it cannot be made, the maps are kept."""
     name, tests = settings.measures[0], {}
     try:
-        for done, (method, own) in enumerate(carried.items() if settings.asks_for_test else ()):
-            values = {n: v for n, v in own.values(array_key(name)).items() if np.isfinite(v).any()}
+        for done, (method, resampled) in enumerate(
+            by_method.items() if settings.asks_for_test else ()
+        ):
+            values = {
+                n: v for n, v in resampled.values(array_key(name)).items() if np.isfinite(v).any()
+            }
             tests[method] = vertex_glm(
                 run,
                 atlas,

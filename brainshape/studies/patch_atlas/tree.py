@@ -55,8 +55,8 @@ def compare_patches(
     initial = settings.dissimilarity == "initial"
     tasks = {name: (file, index, initial) for index, name in enumerate(signatures)}
     terms = np.zeros((len(tasks),) * 2)
-    for row, own in enumerate(run.map_all("Comparing", terms_with_earlier, tasks, progress)):
-        terms[row, :row] = own
+    for row, earlier in enumerate(run.map_all("Comparing", terms_with_earlier, tasks, progress)):
+        terms[row, :row] = earlier
     return list(signatures), terms + terms.T
 
 
@@ -78,7 +78,7 @@ def grow_tree(
         }
         tasks = {
             name: (
-                [run.folder / PATCH.format(stems[own]) for own in (name, parent)],
+                [run.folder / PATCH.format(stems[node]) for node in (name, parent)],
                 (name, parent),
                 settings,
                 run.path(EDGE.format(stems[name])),
@@ -88,7 +88,7 @@ def grow_tree(
         }
         stage = f"Mapping the tree of {len(names)}"
         done = run.map(stage, map_edge, tasks, run.progress.part(0.35, 0.65))
-        mapped |= {name: (parents[name], own) for name, own in done.items()}
+        mapped |= {name: (parents[name], outcome) for name, outcome in done.items()}
         if len(done) == len(tasks):
             break
         kept = [index for index, name in enumerate(names) if name not in run.failed]

@@ -40,14 +40,14 @@ def map_to_root(
 ) -> dict[str, dict[str, float]]:
     """Write each method's maps between the ends of a path, and return their quality."""
     meshes: list[Surface] = [read_mesh(path) for path in patches]
-    own, root = meshes[0], meshes[-1]
+    subject, root = meshes[0], meshes[-1]
     steps = [_both(read_mapping(edge, *meshes[i : i + 2])) for i, edge in enumerate(edges)]
-    same = [SurfaceMap.identity(own)] * 2
+    same = [SurfaceMap.identity(subject)] * 2
     maps = {"distributed": along_path(steps, settings) if steps else same}
     if settings.direct:
         far = len(steps) > 1
-        maps["direct"] = _both(map_patches(own, root, settings)) if far else maps["distributed"]
-    maps["coarse"] = coarse_maps(own, root) if steps else same
+        maps["direct"] = _both(map_patches(subject, root, settings)) if far else maps["distributed"]
+    maps["coarse"] = coarse_maps(subject, root) if steps else same
     write_maps(output, maps)
     return {method: agreement(pair) for method, pair in maps.items()}
 

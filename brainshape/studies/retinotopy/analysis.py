@@ -50,24 +50,24 @@ def analyse(
     maps = measured.at(mapped.vertices).smoothed(mapped.surface, settings.fwhm)
     progress(0.5, "Finding V1")
     sign = field_sign(mapped.surface, maps)
-    found = None
+    detected = None
     if np.nan_to_num(sign).any():
-        found = mapped.part(find_v1(mapped.surface, sign, maps.weights)).largest_piece()
-    if not (v1 := given or found):
+        detected = mapped.part(find_v1(mapped.surface, sign, maps.weights)).largest_piece()
+    if not (v1 := given or detected):
         raise InputError(
             f"{name}: the maps have no field sign, so V1 cannot be found. Check that both "
             "eccentricity and angle vary, or give a label of V1."
         )
     places = np.searchsorted(mapped.vertices, v1.vertices)
-    own = replace(measured.at(v1.vertices), weights=maps.weights[places])
-    if own.known.sum() < 3:
+    in_v1 = replace(measured.at(v1.vertices), weights=maps.weights[places])
+    if in_v1.known.sum() < 3:
         raise InputError(f"{v1.name}: {name} has no values within it. Check both files.")
 
     progress(0.7, "Measuring magnification")
-    trend = own.trend(v1.surface)
+    trend = in_v1.trend(v1.surface)
     distance = distance_along(v1.surface, trend)
-    weights = own.weights * meridian_weights(trend.angle, distance)
-    fit = magnification(v1.surface, distance, own.eccentricity, weights, name)
+    weights = in_v1.weights * meridian_weights(trend.angle, distance)
+    fit = magnification(v1.surface, distance, in_v1.eccentricity, weights, name)
     _warn_if_doubtful(fit, np.inf if given else v1.surface.area, name, notes)
 
     eccentricity, angle = maps.eccentricity.copy(), maps.angle.copy()
@@ -93,8 +93,8 @@ def analyse(
         "fit_weight": v1.spread(weights * fit.used / weights.max()),
     }
     summary: dict[str, object] = {"area_mm2": v1.surface.area, "given": bool(given)}
-    if given and found:
-        summary["dice_with_field_sign"] = _dice(given, found)
+    if given and detected:
+        summary["dice_with_field_sign"] = _dice(given, detected)
     return Analysis(arrays, fit, summary)
 
 
@@ -142,10 +142,10 @@ def _warn_if_doubtful(fit: Magnification, area: float, name: str, notes: Notes) 
         ),
         f"the magnification is unsure by a factor of {ratio:.2g}": ratio > _WIDE_INTERVAL,
     }
-    if found := [cause for cause, holds in causes.items() if holds]:
-        notes.warn(f"{name}: {', and '.join(found)}. Look at the maps before using the result.")
+    if doubts := [cause for cause, holds in causes.items() if holds]:
+        notes.warn(f"{name}: {', and '.join(doubts)}. Look at the maps before using the result.")
 
 
 def _dice(one: Region, other: Region) -> float:
-    first, second = (own.spread(own.surface.vertex_areas, 0) for own in (one, other))
+    first, second = (region.spread(region.surface.vertex_areas, 0) for region in (one, other))
     return float(2 * np.minimum(first, second).sum() / (first.sum() + second.sum()))

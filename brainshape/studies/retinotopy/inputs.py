@@ -77,7 +77,7 @@ class Reader:
                 f"{self.name}: no vertex has both an eccentricity and an angle that pass the "
                 "thresholds. Check the files, or lower the thresholds."
             )
-        eccentricity, angle = (np.where(known, own, np.nan) for own in (eccentricity, angle))
+        eccentricity, angle = (np.where(known, values, np.nan) for values in (eccentricity, angle))
         return VisualMaps(eccentricity, angle, np.where(known, weights, 0))
 
     def _check_sources(self) -> None:

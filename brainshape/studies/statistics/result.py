@@ -10,7 +10,7 @@ from brainshape.studies.statistics.settings import StatisticsSettings
 
 
 class StatisticsResult(Result):
-    """A linear model fitted at each vertex of a common surface."""
+    """A GLM fitted at each vertex of a common surface."""
 
     kind = "statistics"
     settings = StoredSettings(StatisticsSettings)

@@ -33,7 +33,7 @@ def vertex_statistics(
     settings: StatisticsSettings | None = None,
     job: Job | None = None,
 ) -> StatisticsResult:
-    """Fit a linear model at each vertex of a mapped measure, into the folder `output`.
+    """Fit a GLM at each vertex of a mapped measure, into the folder `output`.
 
     The cohort is the result of a mapping study, or a table. Its column `surface` names meshes with
     the same triangles, which hold the measure; or the measure is a column of overlay files.

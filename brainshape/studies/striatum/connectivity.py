@@ -38,14 +38,14 @@ def subject_connectivity(
     None if the row names neither a tractogram nor probtrackx output.
     """
     if source := row.optional_file("tractogram"):
-        own = row.optional_file("parcellation")
-        table = settings.parcellation_table if own else settings.label_table
-        parcellation = read_labels(own or row.file("labels"), table or None, notes)
+        given = row.optional_file("parcellation")
+        table = settings.parcellation_table if given else settings.label_table
+        parcellation = read_labels(given or row.file("labels"), table or None, notes)
         cortex = region_volume(parcellation, settings.regions)
         counts = _from_streamlines(read_streamline_ends(source, notes), surface, cortex, settings)
     elif source := row.optional_file("probtrackx"):
         volumes = _seed_to_target_volumes(source, region_names(settings.regions), notes)
-        counts = np.transpose([_from_seeds(own, surface, settings.reach) for own in volumes])
+        counts = np.transpose([_from_seeds(volume, surface, settings.reach) for volume in volumes])
     else:
         return None
     if not counts.any():

@@ -37,9 +37,11 @@ class Correspondence:
         frame = read_mesh(folder / SURFACE.format(stems[reference]))
         carried = []
         for stem, flip in zip(stems.values(), mirrored, strict=True):
-            own = read_mesh(folder / SURFACE.format(stem))
-            onto = stored_map(read_arrays(folder / MAPPING.format(stem)), "target_to_source", own)
-            arrays = {name: onto.pull_back(values) for name, values in own.arrays.items()}
+            native = read_mesh(folder / SURFACE.format(stem))
+            onto = stored_map(
+                read_arrays(folder / MAPPING.format(stem)), "target_to_source", native
+            )
+            arrays = {name: onto.pull_back(values) for name, values in native.arrays.items()}
             carried.append(Surface(onto.points, frame.faces[:, :: -1 if flip else 1], arrays))
         points, moved = mean_shape(
             [surface.points for surface in carried],
@@ -50,16 +52,16 @@ class Correspondence:
         )
         mean = Surface(points, frame.faces)
         corresponded, aligned = {}, {}
-        for name, surface, own_points in zip(stems, carried, moved, strict=True):
+        for name, surface, aligned_points in zip(stems, carried, moved, strict=True):
             measures = {
-                "log_jacobian": log_jacobian(mean, own_points),
-                "displacement": np.sum((own_points - points) * mean.vertex_normals, axis=1),
-                "displacement_vector_ras": own_points - points,
+                "log_jacobian": log_jacobian(mean, aligned_points),
+                "displacement": np.sum((aligned_points - points) * mean.vertex_normals, axis=1),
+                "displacement_vector_ras": aligned_points - points,
             }
             corresponded[name] = surface.with_arrays(measures)
-            aligned[name] = Surface(own_points, frame.faces, measures)
+            aligned[name] = Surface(aligned_points, frame.faces, measures)
         summary = {
-            f"{measure}_sd": np.std([own.arrays[measure] for own in aligned.values()], axis=0)
+            f"{measure}_sd": np.std([mesh.arrays[measure] for mesh in aligned.values()], axis=0)
             for measure in ("log_jacobian", "displacement")
         }
         if all("part" in surface.arrays for surface in carried):

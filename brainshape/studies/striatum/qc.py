@@ -1,4 +1,4 @@
-"""The table that says whose map needs a look."""
+"""Quality control (QC): whose map or shape is an outlier."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,14 +19,14 @@ def qc_table(
 ) -> list[dict[str, Any]]:
     """A row for each subject, the worst first."""
     rows = []
-    for name, own in maps.items():
+    for name, mapping in maps.items():
         squared = np.sum(cohort.aligned[name].arrays["displacement_vector_ras"] ** 2, axis=1)
         rows.append(
             {
                 "id": name,
                 "volume_mm3": shapes[name]["volume_mm3"],
                 "area_mm2": shapes[name]["area_mm2"],
-                **own["quality"],
+                **mapping["quality"],
                 "distance_from_mean_mm": float(
                     np.average(squared, weights=cohort.mean.vertex_areas) ** 0.5
                 ),
@@ -39,12 +39,12 @@ def qc_table(
     for measure in _OF_THE_MAP:  # The reference's map to itself is perfect, and says nothing.
         measures[measure][list(maps).index(cohort.reference)] = np.nan
     scores, flags = flag_outliers(measures, either_way=["volume_mm3"])
-    usually_mirrored = np.mean([own["mirrored"] for own in maps.values()]) > 0.5
-    for row, score, own_flags in zip(rows, scores, flags, strict=True):
+    usually_mirrored = np.mean([each["mirrored"] for each in maps.values()]) > 0.5
+    for row, score, its_flags in zip(rows, scores, flags, strict=True):
         if row["folded_percent"] > MOST_FOLDS_PERCENT:
-            own_flags.append("folds")
+            its_flags.append("folds")
         if maps[row["id"]]["mirrored"] != usually_mirrored:
-            own_flags.append("mirrored")
-        row["outlier_score"] = float(max(score, THRESHOLD) if own_flags else score)
-        row["flags"] = "; ".join(own_flags)
+            its_flags.append("mirrored")
+        row["outlier_score"] = float(max(score, THRESHOLD) if its_flags else score)
+        row["flags"] = "; ".join(its_flags)
     return sorted(rows, key=lambda row: -row["outlier_score"])

@@ -77,19 +77,19 @@ def region_volume(parcellation: LabelVolume, regions: Sequence[str]) -> Volume:
         name, _, listed = (part.strip() for part in entry.partition("="))
         is_ours = not listed and name in REGIONS
         parcels = " ".join(REGIONS[name]).split() if is_ours else (listed or name).split("+")
-        found = [np.isin(present, parcellation.labels_of(parcel)) for parcel in parcels]
-        if is_ours and not np.any(found):
+        matches = [np.isin(present, parcellation.labels_of(parcel)) for parcel in parcels]
+        if is_ours and not np.any(matches):
             why = parcellation.why_unnamed or (
                 "none of its parcels is labelled. Give a cortical parcellation in the column "
                 "parcellation, or set other regions."
             )
             raise InputError(f"{parcellation.name}: the {name} region cannot be found, as {why}")
-        for parcel, own in zip(parcels, found, strict=True):
-            if not (is_ours or own.any()):
+        for parcel, members in zip(parcels, matches, strict=True):
+            if not (is_ours or members.any()):
                 raise parcellation.refusal(parcel)
-            if (own & (numbers != 0) & (numbers != number)).any():
+            if (members & (numbers != 0) & (numbers != number)).any():
                 raise InputError(
                     f"{parcellation.name}: {parcel} lies in two regions. Put it in only one."
                 )
-            numbers[own] = number
+            numbers[members] = number
     return Volume(numbers[np.searchsorted(present, parcellation.values)], parcellation.affine)

@@ -58,7 +58,7 @@ def write_outputs(
         "Change over time",
         f"Carried to the template: {len(stems)} of {len(stems) + len(run.failed)} people. "
         f"Flagged by QC: {flagged or 'none'}. {test.findings.summary if test else ''}",
-        [*sections, report.quality_section(tables["subjects"])],
+        [*sections, report.qc_section(tables["subjects"])],
     )
     return {
         "groups": summary.groups,

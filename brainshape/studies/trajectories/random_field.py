@@ -41,36 +41,38 @@ def random_field(
     template = summary.template
     basis = eigenpairs(EdgeMetric.of(template), settings.functions).functions
     weighted = basis * template.vertex_areas[:, None]
-    own = {name: m.arrays["log_jacobian_per_year"] @ weighted for name, m in summary.maps.items()}
-    found = RandomField(own, [], [], [], {})
-    table = cohort.first_rows(own)
+    coefficients = {
+        name: m.arrays["log_jacobian_per_year"] @ weighted for name, m in summary.maps.items()
+    }
+    model = RandomField(coefficients, [], [], [], {})
+    table = cohort.first_rows(coefficients)
     designs = _designs(table, settings) if settings.asks_for_test else []
     for done, design in enumerate(designs):
         progress(done / len(designs), "Testing the coefficients")
-        field, regions = (_test(v, table, design, settings) for v in (own, summary.rates))
+        field, regions = (_test(v, table, design, settings) for v in (coefficients, summary.rates))
         comparison, parts = {"comparison": design.description}, field.components
         significant = parts["p_fwe"] <= settings.alpha
-        found.tests.append(
+        model.tests.append(
             comparison
             | {"people": len(design.rows), "pseudo_F": field.statistic, "p": field.p}
             | {"significant_coefficients": int(significant.sum())}
         )
-        found.components.extend(
+        model.components.extend(
             comparison | {"coefficient": k} | _columns(field, k) for k in range(basis.shape[1])
         )
-        found.subfields.extend(
+        model.subfields.extend(
             comparison | {"subfield": name} | _columns(regions, k)
             for k, name in enumerate(summary.regions)
         )
         if "t" in parts:
             effects = np.where(significant, parts["effect"], 0)
-            found.differences[design.description] = basis @ effects
-    pairs = found.tests[1:]
+            model.differences[design.description] = basis @ effects
+    pairs = model.tests[1:]
     for row, adjusted in zip(pairs, holm(np.array([row["p"] for row in pairs])), strict=True):
         row["p_holm"] = float(adjusted)
-    for row in found.tests if pairs else ():
+    for row in model.tests if pairs else ():
         row.setdefault("p_holm", None)
-    return found
+    return model
 
 
 def _designs(table: Cohort, settings: TrajectoriesSettings) -> list[Design]:

@@ -14,7 +14,7 @@ from brainshape.studies.trajectories.settings import TrajectoriesSettings
 
 TEMPLATE, STATISTICS = "template.vtp", "statistics/"
 SURFACE, BASELINE, MAPS = "surfaces/{}/{}.vtp", "baselines/{}.vtp", "on_template/{}.vtp"
-OWN_FLOW, CARRIED_FLOW = "baselines/{}.npz", "on_template/{}.npz"
+BASELINE_FLOW, TRANSPORTED_FLOW = "baselines/{}.npz", "on_template/{}.npz"
 
 
 class TrajectoriesResult(CohortResult):
@@ -58,5 +58,5 @@ class TrajectoriesResult(CohortResult):
 
     def flow(self, subject: str, *, on_template: bool = True) -> Flow:
         """Their change over the years: carried to the template, or else on their `baseline`."""
-        name = CARRIED_FLOW if on_template else OWN_FLOW
+        name = TRANSPORTED_FLOW if on_template else BASELINE_FLOW
         return read_flow(self._subject_file(name, subject))

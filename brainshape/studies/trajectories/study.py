@@ -27,7 +27,7 @@ from brainshape.studies.trajectories.result import TrajectoriesResult
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
 from brainshape.studies.trajectories.summary import Summary, subfields_of
 from brainshape.studies.trajectories.template import estimated_template
-from brainshape.studies.trajectories.transport import carry
+from brainshape.studies.trajectories.transport import transport_change
 from brainshape.studies.trajectories.visits import by_person, people_in, prepare
 
 _TABLES = ("visits.csv", "subfields.csv", "groups.csv", "coefficients.csv", SUBJECTS)
@@ -68,8 +68,8 @@ def compare_trajectories(
         run.failed |= refused
         given = settings.template_file and load_shape(Path(settings.template_file), settings, notes)
         files = {
-            name: [run.path(result.SURFACE.format(stems[name], k)) for k in range(len(own.rows))]
-            for name, own in people.items()
+            name: [run.path(result.SURFACE.format(stems[name], k)) for k in range(len(person.rows))]
+            for name, person in people.items()
         }
         tasks: dict[str, Any] = {n: (people[n], column, settings, files[n]) for n in people}
         spreads = run.map("Making surfaces", prepare, tasks, run.progress.part(0, 0.3))
@@ -94,7 +94,7 @@ def compare_trajectories(
             for name in spreads
             if name not in run.failed
         }
-        fits = run.map("Carrying change", carry, tasks, run.progress.part(0.55, 0.88))
+        fits = run.map("Carrying change", transport_change, tasks, run.progress.part(0.55, 0.88))
         run.require(fits, 1)
         stems = {name: stems[name] for name in fits}
         maps = {name: read_mesh(run.folder / result.MAPS.format(stems[name])) for name in fits}

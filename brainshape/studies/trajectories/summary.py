@@ -55,7 +55,7 @@ class Summary:
     subfields: Mapping[str, Mask]
     people: Mapping[str, Person]
     maps: Mapping[str, Surface]
-    fits: Mapping[str, Mapping[str, Any]]  # as `carry` returned them
+    fits: Mapping[str, Mapping[str, Any]]  # as `transport_change` returned them
     group_column: str
 
     @property
@@ -84,15 +84,18 @@ class Summary:
         weights = np.array(masks) * Tissue(self.template).weights
         weights /= weights.sum(axis=1, keepdims=True)
         means = {}
-        for name, own in self.maps.items():
-            later = [own.arrays[f"jacobian_{k}"] for k in range(1, len(self.people[name].years))]
+        for name, mesh in self.maps.items():
+            later = [mesh.arrays[f"jacobian_{k}"] for k in range(1, len(self.people[name].years))]
             means[name] = np.r_[np.ones((1, len(weights))), later @ weights.T]
         return means
 
     @cached_property
     def rates(self) -> dict[str, Floats]:
         """(n_regions,): the yearly change of the log of those."""
-        return {n: yearly(self.people[n].years, np.log(own)) for n, own in self.means.items()}
+        return {
+            n: yearly(self.people[n].years, np.log(jacobians))
+            for n, jacobians in self.means.items()
+        }
 
     def mean_maps(self) -> dict[str, Floats]:
         """Everyone's mean maps, each group's, and the number of each vertex's subfield."""
@@ -149,10 +152,10 @@ class Summary:
             {
                 "id": name,
                 "subfield": region,
-                "jacobian": own[-1, k],
+                "jacobian": jacobians[-1, k],
                 "jacobian_per_year": np.exp(self.rates[name][k]),
             }
-            for name, own in self.means.items()
+            for name, jacobians in self.means.items()
             for k, region in enumerate(self.regions)
         ]
 

@@ -49,12 +49,12 @@ def estimated_template(
         part = progress.part(number / rounds, (number + 1) / rounds)
         done = run.map(f"Template, round {number + 1}", _match_template, tasks, part)
         run.require(done, 1)
-        found = [read_flow(flows[name]) for name in done]
+        fitted = [read_flow(flows[name]) for name in done]
         poses = np.eye(4)[None].copy()
-        poses[0, :3, :3] = np.mean([polar(own.poses[0, :3, :3])[1] for own in found], axis=0)
-        momenta = np.mean([own.momenta for own in found], axis=0)
-        steps = max(own.steps for own in found)
-        mean = replace(found[0], momenta=momenta, poses=poses, steps=steps).in_source_frame()
+        poses[0, :3, :3] = np.mean([polar(flow.poses[0, :3, :3])[1] for flow in fitted], axis=0)
+        momenta = np.mean([flow.momenta for flow in fitted], axis=0)
+        steps = max(flow.steps for flow in fitted)
+        mean = replace(fitted[0], momenta=momenta, poses=poses, steps=steps).in_source_frame()
         before, template = template, mean.apply(template)
         moves.append(float(np.linalg.norm(template.points - before.points, axis=1).mean()))
     return Surface(template.points, template.faces), moves

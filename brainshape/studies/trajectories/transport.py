@@ -74,7 +74,7 @@ def _onto_template(baseline: Surface, template: Surface) -> Floats:
     return pose
 
 
-def carry(
+def transport_change(
     name: str,
     years: Sequence[float],
     folder: Path,
@@ -92,7 +92,10 @@ def carry(
     scans = [read_mesh(folder / result.SURFACE.format(stem, k)) for k in range(len(years))]
     baseline, names = scans[0], [f"{name} at {time:g} years" for time in years]
     to_template = _onto_template(baseline, template)
-    poses = [np.eye(4), *(align([baseline], [own], [1], settings.align) for own in scans[1:])]
+    poses = [
+        np.eye(4),
+        *(align([baseline], [later_scan], [1], settings.align) for later_scan in scans[1:]),
+    ]
     start, *later = (
         posed(scan, to_template @ np.linalg.inv(pose))
         for scan, pose in zip(scans, poses, strict=True)
@@ -131,11 +134,11 @@ def carry(
         Surface(template.points, template.faces, arrays), folder / result.MAPS.format(stem)
     )
     write_surface(start, folder / result.BASELINE.format(stem))
-    write_flow(change.flow, folder / result.OWN_FLOW.format(stem))
-    write_flow(carried, folder / result.CARRIED_FLOW.format(stem))
+    write_flow(change.flow, folder / result.BASELINE_FLOW.format(stem))
+    write_flow(carried, folder / result.TRANSPORTED_FLOW.format(stem))
     return {
         "volumes": [capped_volume(scan) for scan in scans],
-        "residual_mm": max(float(own.mean()) for own in change.residuals[0]),
+        "residual_mm": max(float(residuals.mean()) for residuals in change.residuals[0]),
         "template_residual_mm": float(path.residuals[0][0].mean()),
         "convergence": {
             "converged": change.convergence["converged"] and path.convergence["converged"],

@@ -43,15 +43,15 @@ def people_in(
     """Of a cohort `by_person`: those whose change can be measured, and why others' cannot."""
     times, scans = table.times("time"), dict[str, list[tuple[Row, float]]]()
     for row, time in zip(table, times, strict=True):
-        own = scans.setdefault(row.id, [])
-        if any(time == when and row[column] == other[column] for other, when in own):
+        visits = scans.setdefault(row.id, [])
+        if any(time == when and row[column] == other[column] for other, when in visits):
             notes.repair(f"{table.path}: line {row.line} repeats another, and was left out.")
         else:
-            own.append((row, time))
+            visits.append((row, time))
     unit = 1.0 if has_dates(table.texts("time")) else YEARS[settings.time_unit]
     people, refused = {}, {}
-    for name, own in scans.items():
-        rows, years = tuple(row for row, _ in own), unit * np.array([time for _, time in own])
+    for name, visits in scans.items():
+        rows, years = tuple(row for row, _ in visits), unit * np.array([time for _, time in visits])
         if not np.isfinite(years).all():
             line = rows[int(np.isfinite(years).argmin())].line
             refused[name] = f"line {line} has no time. Give it one, or remove it."
