@@ -91,7 +91,7 @@ def test_curves_are_traced_where_none_are_drawn(tmp_path):
         ({"trace": "1-2"}, "such as 1:2:sulcus"),
         ({"trace": "1:99:gyrus"}, "no landmark 99"),
         ({"trace": "1:2:gyrus", "measure": "myelin"}, "no array myelin"),
-        ({"trace": "1:2:gyrus", "reference": "nobody"}, "none of its ids"),
+        ({"trace": "1:2:gyrus", "reference": "nobody"}, "no subject has the id"),
     ):
         with pytest.raises(InputError, match=message):
             combine_mappings(table, tmp_path / "out", CombinedSettings(**changes), Job(workers=1))
