@@ -94,7 +94,11 @@ class Framing:
 
 
 def hideResults(but: Any = None) -> None:
-    """Take whatever result is shown out of the views."""
+    """Take whatever result is shown out of the views, with any input that was shown for it."""
+    for node in slicer.util.getNodesByClass("vtkMRMLDisplayableNode") if but is None else ():
+        if node.GetAttribute(marks.SHOWN_INPUT):
+            node.RemoveAttribute(marks.SHOWN_INPUT)
+            node.SetDisplayVisibility(False)
     for owner in marks.shownOwners():
         if owner is not but:
             owner.RemoveAttribute(marks.FRAMING)
@@ -106,12 +110,18 @@ def hideResults(but: Any = None) -> None:
                     layers.SetBackgroundVolumeID(None)
 
 
+def showForNow(node: Any) -> None:
+    """Show one of the user's nodes until another result is drawn."""
+    node.SetDisplayVisibility(True)
+    node.SetAttribute(marks.SHOWN_INPUT, "1")
+
+
 def showInput(model: Any) -> None:
     """Fill the 3D view with one of the user's models, in place of any result."""
     hideResults()
     layouts.showPanes(())
     model.CreateDefaultDisplayNodes()
-    model.SetDisplayVisibility(True)
+    showForNow(model)
     if box := _boxOf([model]):
         cameras.frame(1, np.array(box[:3]), box[3], (1 if box[0] > 0 else -1, 0, 0))
 

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -19,8 +19,9 @@ from brainshape.io.surfaces import read_surface
 from brainshape.notes import gathered
 from brainshape.pipeline.cohort.file_check import CheckSettings
 from brainshape.settings import Settings
-from BrainShapeSlicer import marks, packages
+from BrainShapeSlicer import catalogue, marks, packages
 from BrainShapeSlicer.controls import Controls
+from BrainShapeSlicer.framing import showForNow
 from BrainShapeSlicer.inputs import InputFiles, caption
 from BrainShapeSlicer.job import Job
 from BrainShapeSlicer.names import plain
@@ -30,6 +31,7 @@ from BrainShapeSlicer.stored import StoredResult, store, storedResult, temporary
 
 SETTING = "setting."  # the prefix of a setting's name in the parameter node
 RUN_OPTIONS = ("output", "workers")
+_COVERING = ("vtkMRMLModelNode", "vtkMRMLMarkupsNode")  # inputs that would hide their result
 
 
 @dataclass(frozen=True)
@@ -117,8 +119,7 @@ class StudyLogic(ScriptedLoadableModuleLogic):
             name = f"{', '.join(names[:2])} {declared.command}".strip()
             record = record if declared.file else read_record(path)
             node = self._add(path, name, record, files.reword, keep)
-            _takeInputs(node, inputs, declared.keeps)
-            self.select(node)
+            self._showWithInputs(node, inputs, declared.keeps)
 
         try:
             (work / "output").mkdir()
@@ -214,6 +215,11 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         }
         return task, {name: value for name, value in values.items() if value is not None}
 
+    def choices(self, name: str, task: str, values: Mapping[str, Any]) -> list[str]:
+        """The columns, groups, structures or measures that a setting can name with these values."""
+        self._requireFor(values.values())
+        return catalogue.choices(self.tasks[task].settings.declarations()[name], values)
+
     @property
     def parameters(self) -> Parameters:
         return Parameters(self.getParameterNode())
@@ -251,6 +257,16 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         """Take up a loaded scene's current result, so that dragging its points draws again."""
         if self.parameters.get("result"):
             self._stored()
+
+    def _showWithInputs(self, result: Any, inputs: Mapping[str, Any], keeps: Iterable[str]) -> None:
+        for name, node in _inputNodes(inputs):
+            result.AddNodeReferenceID(marks.INPUT + name, node.GetID())
+        self.select(result)
+        for name, node in _inputNodes(inputs):
+            if name in keeps:
+                showForNow(node)
+            elif any(map(node.IsA, _COVERING)):
+                node.SetDisplayVisibility(False)
 
     def _requireFor(self, values: Iterable[Any]) -> None:
         paths = [Path(each) for each in values if isinstance(each, str | os.PathLike)]
@@ -308,14 +324,12 @@ def isPathSetting(name: str, declaration: Any) -> bool:
     return isFile or declaration.names == "folder"
 
 
-def _takeInputs(result: Any, inputs: Mapping[str, Any], keeps: Iterable[str]) -> None:
+def _inputNodes(inputs: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Those that are still in the scene, each with its input's name."""
     for name, value in inputs.items():
         for node in filter(isNode, value if isinstance(value, list | tuple) else [value]):
             if node.GetScene():
-                result.AddNodeReferenceID(marks.INPUT + name, node.GetID())
-            covers = node.IsA("vtkMRMLModelNode") or node.IsA("vtkMRMLMarkupsNode")
-            if covers and name not in keeps:
-                node.SetDisplayVisibility(False)
+                yield name, node
 
 
 def _notes(record: Mapping[str, Any]) -> list[str]:

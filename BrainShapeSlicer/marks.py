@@ -16,7 +16,9 @@ FOLDER = "BrainShape.Folder"  # as JSON, if the result is too large for the scen
 PATH = "BrainShape.Path"  # the same as plain text, in scenes of format 1
 ARCHIVE, PART, INPUT = "archive", "part", "input."  # roles of references
 
-# On each of its parts:
+SHOWN_INPUT = "BrainShape.ShownInput"  # on a user's node that is shown until the next result is
+
+# On each of a result's parts:
 KEY = "BrainShape.Key"
 NAME = "BrainShape.Name"  # the name asked for, before it was made safe and unique
 STAMP = "BrainShape.Stamp"  # of its data as drawn

@@ -9,7 +9,9 @@ from slicer.i18n import tr as _
 
 from brainshape.settings import Declaration
 from BrainShapeSlicer.bindings import Binding
+from BrainShapeSlicer.catalogue import LISTED
 from BrainShapeSlicer.logic import isPathSetting
+from BrainShapeSlicer.picker import Picker
 
 _LARGEST = 10**9  # stands for "no limit" in a spin box
 
@@ -39,7 +41,9 @@ def addWidget(ui: Any, section: Any, name: str, widget: Any, caption: str = "") 
 def configure(binding: Binding, declaration: Declaration) -> None:
     """Give a setting's widget its range, unit and tooltip."""
     widget, default = binding.widget, declaration.default
-    if declaration.choices and widget.className() == "QComboBox":
+    if isinstance(binding, Picker):
+        binding.declaration = declaration
+    elif declaration.choices and widget.className() == "QComboBox":
         binding.offer({"options": [(each, each) for each in declaration.choices]})
     elif widget.className() in ("QSpinBox", "QDoubleSpinBox"):
         number = int if isinstance(default, int) else float
@@ -70,6 +74,8 @@ def _widgetFor(name: str, declaration: Declaration) -> Any:
         widget.filters = ctk.ctkPathLineEdit.Dirs if isFolder else ctk.ctkPathLineEdit.Files
         widget.showHistoryButton = False
         return widget
+    if declaration.names in LISTED:
+        return qt.QPushButton()
     if declaration.choices and isinstance(declaration.default, str):
         return qt.QComboBox()
     kinds: dict[type, Any] = {bool: qt.QCheckBox, int: qt.QSpinBox, float: qt.QDoubleSpinBox}

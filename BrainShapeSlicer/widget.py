@@ -21,6 +21,7 @@ from BrainShapeSlicer import cameras, findingsform, layouts, marks, settingsform
 from BrainShapeSlicer.bindings import Binding, bind, isBindable, wrapText
 from BrainShapeSlicer.job import Job
 from BrainShapeSlicer.logic import RUN_OPTIONS, SETTING, StudyLogic
+from BrainShapeSlicer.picker import Picker
 
 PANEL = Path(__file__).parent / "Resources" / "UI" / "BrainShapePanel.ui"
 
@@ -124,12 +125,17 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
                 wrapText(label)
 
     def _bind(self, name: str, changed: Callable[[Any], object]) -> Binding:
+        return bind(self.ui, name, self._guarded(changed))
+
+    def _guarded(self, changed: Callable[[Any], object]) -> Callable[[Any], None]:
+        """Passes on only the changes that a user makes, and explains any error."""
+
         def onChanged(value: Any) -> None:
             if not (self._refreshing or self._isUnsettled()):
                 with self._errorsExplained():
                     changed(value)
 
-        return bind(self.ui, name, onChanged)
+        return onChanged
 
     def _bindButton(self, name: str, action: Callable[[], None]) -> Binding:
         def onClicked(pressed: bool) -> None:
@@ -156,8 +162,17 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
                     section = self.ui.inputs if name in self.mainSettings else self.ui.advanced
                     settingsform.addRow(self.ui, section, name, declaration)
                 if name not in self._settings:
-                    store = partial(self._store, SETTING + name)
-                    self._settings[name] = self._bind(name + "Setting", store)
+                    self._settings[name] = self._bindSetting(name)
+
+    def _bindSetting(self, name: str) -> Binding:
+        widget, store = getattr(self.ui, name + "Setting"), partial(self._store, SETTING + name)
+        if widget.className() != "QPushButton":
+            return self._bind(name + "Setting", store)
+
+        def offer() -> list[str]:
+            return self.logic.choices(name, *self._shownChoices())
+
+        return Picker(widget, getattr(self.ui, name + "SettingLabel"), self._guarded(store), offer)
 
     def _isUnsettled(self) -> bool:
         """Selectors change by themselves as a scene is loaded or closed, or a node is deleted."""

@@ -4,6 +4,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   BrainShapeSlicer/archive.py
   BrainShapeSlicer/bindings.py
   BrainShapeSlicer/cameras.py
+  BrainShapeSlicer/catalogue.py
   BrainShapeSlicer/child.py
   BrainShapeSlicer/colours.py
   BrainShapeSlicer/controls.py
@@ -22,6 +23,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   BrainShapeSlicer/packages.py
   BrainShapeSlicer/parameters.py
   BrainShapeSlicer/parts.py
+  BrainShapeSlicer/picker.py
   BrainShapeSlicer/plots.py
   BrainShapeSlicer/reopening.py
   BrainShapeSlicer/resampling.py

@@ -17,7 +17,8 @@ class Declaration:
     """One setting. Its type is its default's; an empty string or tuple means "not given".
 
     `names` says what its text stands for, so that a panel can offer a list: a "column" of the
-    cohort, a "term" (a column or an interaction), a "group", a "structure", or a "folder".
+    cohort, a "term" (a column or an interaction), a "group", a "structure", a "measure"
+    or a "folder".
 
     `formerly` is what a stored record that lacks the setting means. Declare it when a default
     changes (the first release's), and with a new setting (what earlier releases did).

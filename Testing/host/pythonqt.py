@@ -15,6 +15,8 @@ METHODS = {
     "QLayout": "addWidget setContentsMargins",
     "QGridLayout": "rowCount setColumnStretch",
     "QAbstractButton": "click",
+    "QPushButton": "setMenu",
+    "QMenu": "addAction addMenu clear",
     "QComboBox": "addItem clear findData itemData itemText",
     "QAbstractSpinBox": "interpretText",
     "QSpinBox": "setRange",
@@ -22,7 +24,8 @@ METHODS = {
     "QTimer": "setSingleShot start stop",
 }
 CLASSES = (
-    "QCheckBox QComboBox QDoubleSpinBox QLabel QLineEdit QPushButton QSpinBox QTimer QVBoxLayout"
+    "QCheckBox QComboBox QDoubleSpinBox QLabel QLineEdit QMenu QPushButton QSpinBox QTimer "
+    "QVBoxLayout"
 )
 ENUMS = {
     "Checked": 2,

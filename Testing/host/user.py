@@ -24,7 +24,7 @@ class User:
         self.host.raise_slot_errors()
 
     def set(self, **values):
-        """Set controls by name. A combo box takes the key of an entry."""
+        """Set controls by name. A combo box takes the key of an entry, and a menu captions."""
         for name, value in values.items():
             control = self._usable(name)
             kind = control.className()
@@ -37,12 +37,22 @@ class User:
             elif kind == "QComboBox":
                 assert control.findData(value) >= 0, f"{name} does not offer {value}"
                 control.currentIndex = control.findData(value)
+            elif kind == "QPushButton":
+                for caption in [value] if isinstance(value, str) else value:
+                    self.menu(name)[caption].trigger()
             elif kind == "ctkPathLineEdit":
                 control.currentPath = os.fspath(value)
             else:
                 attribute = {"QCheckBox": "checked", "QLineEdit": "text"}.get(kind, "value")
                 setattr(control, attribute, value)
             self.host.raise_slot_errors()
+
+    def menu(self, name):
+        """Open a button's menu, and return its entries by caption."""
+        menu = unwrap(self._usable(name)).menu()
+        menu.aboutToShow.emit()
+        self.host.raise_slot_errors()
+        return {action.text().replace("&&", "&"): action for action in menu.actions()}
 
     def apply(self):
         """Click Apply and wait. Returns the most CPU seconds for which the panel was held up."""

@@ -52,7 +52,10 @@ def test_the_documented_example_and_live_smoothing(user):
 def test_there_is_a_surface_to_trace_on(user):
     user.set(task="trace")
     user.click("sampleButton")
-    assert user.ui.surface.currentNode().GetDisplayVisibility()
+    first = user.ui.surface.currentNode()
+    assert first.GetDisplayVisibility()
+    user.click("sampleButton")
+    assert not first.GetDisplayVisibility()
 
 
 def test_dragging_the_scotoma_moves_its_zone(user, samples):

@@ -87,7 +87,7 @@ def test_a_child_that_dies_is_reported(host, working):
 def test_a_refusal_is_one_plain_message_that_names_the_node(host, data):
     user = User(host, "StriatalMapping")
     labels = host.load_labels(data / "synthseg" / "sub-01.nii.gz")
-    user.set(task="surface", labels=labels, structureSetting="left-hipocampus")
+    user.logic.choose("surface", labels=labels, structure="left-hipocampus")
     user.apply()
     assert host.dialogs == [user.status]
     assert user.status.startswith("sub-01: no voxel is labelled left-hipocampus")

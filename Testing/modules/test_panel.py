@@ -57,6 +57,33 @@ def test_a_node_that_the_selector_cannot_show_is_not_run(host):
     assert not user.ui.labels.currentNode() and not user.ui.applyButton.enabled
 
 
+def test_groups_and_covariates_are_chosen_from_the_tables(host, tmp_path, applied):
+    user = User(host, "ShapeComplexAtlas")
+    assert [action.isEnabled() for action in user.menu("groupSetting").values()] == [True, False]
+    rows = "".join(f"s{n},s{n}.nii,{'abc'[n % 3]},{40 + n}\n" for n in range(6))
+    (tmp_path / "cohort.csv").write_text("id,labels,R&D,age\n" + rows)
+    (tmp_path / "more.csv").write_text("id,site\n" + "".join(f"s{n},{n % 2}\n" for n in range(6)))
+    user.set(cohort=tmp_path / "cohort.csv", covariate_tableSetting=tmp_path / "more.csv")
+    assert list(user.menu("groupSetting")) == ["(none)", "R&D", "age", "site"]
+    user.set(groupSetting="R&D", compareSetting=["c", "a"])
+    user.set(covariatesSetting=["site", "age", "age:age", "site"], predictorSetting="R&D:age")
+    expected = {"group": "R&D", "compare": ("c", "a"), "covariates": ("age", "age:age")}
+    assert applied(user).items() >= (expected | {"predictor": "R&D:age"}).items()
+
+
+def test_structures_are_chosen_from_what_the_labels_hold(host, data, applied):
+    user = User(host, "StriatalMapping")
+    user.set(task="surface", labels=host.load_labels(data / "synthseg" / "sub-01.nii.gz"))
+    offered = user.menu("structureSetting")
+    assert {"right-striatum", "left-amygdala"} <= set(offered) and "left-insula" not in offered
+    user.set(task="cohort", cohort=data / "synthseg")
+    assert set(offered) <= set(user.menu("structureSetting"))
+    user.set(structureSetting="left-caudate")
+    joined = user.menu("structureSetting")["Join with"].menu().actions()
+    next(action for action in joined if action.text() == "left-putamen").trigger()
+    assert applied(user)["structure"] == "left-caudate+left-putamen"
+
+
 @pytest.mark.parametrize("name", modules())
 def test_long_text_does_not_widen_the_panel(host, name):
     user = User(host, name)

@@ -15,6 +15,7 @@ class StatisticsSettings(RegionSettings, ModelSettings):
         "",
         "A column of overlay files, or a point array of the meshes under surface. "
         "If empty, thickness or else log_jacobian.",
+        names="measure",
     )
     surface_file: str = setting(
         "", "The common surface. Overlays need it; for meshes it is otherwise their mean."
