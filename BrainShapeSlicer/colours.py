@@ -108,9 +108,21 @@ def showLegend(node: Any, title: str, *, named: bool, renew: bool) -> None:
             legend.SetTitleText(plain(title))
             legend.SetUseColorNamesForLabels(named)
             legend.SetLabelFormat("%s" if named else "%.3g")
-            # Slicer fits the text to this box, which is a share of the view.
-            width = (0.17 if named else 0.06) * (1 + showsPane("second"))
-            legend.SetSize(*((0.16, 0.7) if inSlices else (width, 0.22)))
+            legend.SetSize(*((0.12, 0.62) if inSlices else _legendSize(node, named)))
+            if not inSlices:  # A model's outline on the slices needs none.
+                legend.SetViewNodeIDs(node.GetDisplayNode().GetViewNodeIDs()[:1])
+
+
+def _legendSize(model: Any, named: bool) -> tuple[float, float]:
+    """Slicer fits the text to this box, which is a share of the view."""
+    rows, width = 5, 0.05
+    if named:
+        table = model.GetDisplayNode().GetColorNode()
+        rows = table.GetNumberOfColors()
+        width = min(0.22, 0.025 + 0.007 * max(len(table.GetColorName(row)) for row in range(rows)))
+    isShort = any(map(showsPane, ("slices", "plot", "table")))
+    height = min(0.8, (0.06 + 0.032 * rows) * (1.5 if isShort else 1))
+    return width * (1 + showsPane("second")), height
 
 
 def renewLegend(node: Any) -> None:
@@ -127,7 +139,7 @@ def _style(legend: Any, *, inSlices: bool) -> None:
     view = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLViewNode")
     onLight = not inSlices and view and np.mean(view.GetBackgroundColor()) > 0.5
     with slicer.util.NodeModify(legend):
-        legend.SetPosition(*((0.98, 0.9) if inSlices else (0.02, 0.02)))  # clear of corner text
+        legend.SetPosition(*((0.98, 0.3) if inSlices else (0.02, 0.02)))  # clear of corner text
         legend.SetMaxNumberOfColors(256)
         for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
             text.SetFontFamilyToArial()

@@ -18,6 +18,7 @@ from BrainShapeSlicer.colours import Colour, Labels, Scalars
 from BrainShapeSlicer.framing import Framing
 from BrainShapeSlicer.layouts import viewId
 from BrainShapeSlicer.parts import Parts
+from BrainShapeSlicer.scenewatch import watchScene
 
 IVORY = (0.93, 0.88, 0.78)
 
@@ -30,6 +31,7 @@ class Stage:
     """
 
     def __init__(self, owner: Any) -> None:
+        watchScene()
         self.parts = Parts(owner)
         self.seenFrom: Sequence[float] = (-1, 0, 0)  # RAS direction of the first camera
         self.moved = ""  # the key of the points whose dragging caused this drawing
@@ -55,6 +57,8 @@ class Stage:
                 renew = self.parts.isNew(f"legend of {node.GetID()}", views)
                 colours.showLegend(node, title, named=named, renew=renew)
             for node in self.parts.all().values():
+                if node.IsA("vtkMRMLVolumeNode") and node not in self._legends:
+                    colours.showLegend(node, "", named=False, renew=False)
                 stamps.stamp(node)
         finally:
             self._drawing, self.moved = False, ""

@@ -169,7 +169,8 @@ def test_an_empty_node_is_refused(host, tmp_path, kind):
 @pytest.mark.parametrize("kind", ["LabelMapVolume", "ScalarVolume", "Segmentation"])
 def test_a_warp_that_bulges_out_of_the_grid_clips_nothing(host, tmp_path, kind):
     """A shear keeps volume. This one moves the middle of a block by 12 mm, and its edges not."""
-    block, node = LabelVolume(np.ones((20, 40, 8), np.int16), np.eye(4), {"box": (1,)}), add(kind)
+    block = LabelVolume(np.pad(np.ones((20, 40, 8), np.int16), 1), np.eye(4), {"box": (1,)})
+    node = add(kind)
     (nodes.fillSegmentation if kind == "Segmentation" else nodes.fillVolume)(node, block)
     grid, field = np.eye(4), np.zeros((3, 61, 3, 3))
     grid[:3] = [[50, 0, 0, -50], [0, 1, 0, -10], [0, 0, 50, -50]]

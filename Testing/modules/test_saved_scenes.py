@@ -35,8 +35,7 @@ def logic(host):
     assert not host.dialogs
 
 
-def new_stage(host, name="result"):
-    host.load("StriatalMapping")
+def new_stage(name="result"):
     return Stage(slicer.mrmlScene.AddNewNodeByClass("vtkMRMLTextNode", name))
 
 
@@ -63,7 +62,7 @@ def assert_same(first, second):
 @formats
 def test_each_of_two_results_keeps_its_models(host, tmp_path, suffix):
     for name, shift in (("first", 0), ("second", 5)):
-        with (stage := new_stage(host, name)).drawing():
+        with (stage := new_stage(name)).drawing():
             for key in ("ball", "Ball", "患者", "对照"):
                 stage.model(key, BALL.with_points(BALL.points + shift + len(stage.parts.all())))
     before = {node.GetID(): slicer.util.arrayFromModelPoints(node).copy() for node in models()}
@@ -75,7 +74,7 @@ def test_each_of_two_results_keeps_its_models(host, tmp_path, suffix):
 @formats
 def test_the_picture_is_the_same_with_its_grey_and_its_legends(host, tmp_path, suffix):
     values = Scalars(np.where(BALL.points[:, 2] > 0, 5, np.nan), "Effect", "heat", (0, 9))
-    with (stage := new_stage(host)).drawing():
+    with (stage := new_stage()).drawing():
         stage.model("left", BALL, values)
         stage.model("right", BALL, values, view=2)
     before = picture(host)
@@ -87,7 +86,7 @@ def test_the_picture_is_the_same_with_its_grey_and_its_legends(host, tmp_path, s
 @formats
 def test_every_kind_of_part_comes_back(host, tmp_path, suffix):
     values = np.pad(np.full((4, 4, 4), 3), 3)
-    with (stage := new_stage(host)).drawing():
+    with (stage := new_stage()).drawing():
         stage.model("parts", BALL, Labels(BALL.points[:, 0] > 0, "Side", {1: 'a "b" \\c'}))
         stage.volume("distance", Volume(values / 7, np.eye(4)), "mm")
         stage.segmentation("atlas", LabelVolume(values, np.eye(4), {"box": (3,)}))

@@ -157,9 +157,14 @@ def test_nothing_covers_a_result_on_the_slices(host):
     layers = slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
     assert {each.GetLabelVolumeID() for each in layers} == {None}
     # The corner text is at the lower left.
-    assert min(slicer.modules.colors.logic().GetColorLegendDisplayNode(node).GetPosition()) > 0.5
+    legendOf = slicer.modules.colors.logic().GetColorLegendDisplayNode
+    assert legendOf(node).GetPosition()[0] > 0.5
+    with stage.drawing():
+        stage.volume("mask", image)
+    assert not legendOf(node).GetVisibility()
     with (other := new_stage("another")).drawing():
-        other.model("ball", BALL, inSlices=True)
+        ball = other.model("ball", BALL, Scalars(BALL.points[:, 0], "x"), inSlices=True)
+    assert legendOf(ball).GetViewNodeIDs() == (layouts.viewId(1),)
     assert {each.GetBackgroundVolumeID() for each in layers} == {None}
 
 
