@@ -59,3 +59,12 @@ def folded_sheet(rings=10, warp=0.0):
     x, y, _ = flat.points.T
     home = np.c_[30 * x, 18 * y, 6 * np.sin(4 * y + x) + 5 * np.exp(-8 * ((x - 0.4) ** 2 + y**2))]
     return Surface(home + warp * np.sin(home[:, [1, 2, 0]] / 14), flat.faces, {"home": home})
+
+
+def thinned(surface, region, depth, spared=False):
+    """Moved inward by `depth` mm over a mask of vertices, fading at its edge, except `spared`."""
+    share = region * 1.0
+    for _ in range(3):
+        share = (share + surface.adjacency @ share) / (1 + surface.adjacency.sum(axis=1))
+    moves = depth * np.where(spared, 0, share)
+    return surface.with_points(surface.points - moves[:, None] * surface.vertex_normals)

@@ -35,6 +35,8 @@ def _caption(name: str) -> str:
         "mean_curvature": _("Mean curvature (1/mm)"),
         "log_jacobian_sd": _("SD of log area ratio"),
         "displacement_sd": _("SD of displacement (mm)"),
+        "thickness_mean": _("Mean thickness (mm)"),
+        "thickness_sd": _("SD of thickness (mm)"),
     }
     return known.get(name, name)
 

@@ -114,6 +114,9 @@ def test_known_sizes_give_the_central_reference_log_jacobians_and_an_outlier(tmp
         arrays = result.corresponded(subject).arrays
         assert arrays["log_jacobian"] == pytest.approx(2 * np.log(scale), abs=0.01)
         assert (np.sign(arrays["displacement"]) == np.sign(scale - 1)).all()
+        assert np.median(arrays["thickness"] / result.mean.arrays["thickness_mean"]) == (
+            pytest.approx(scale, rel=0.01)
+        )
     assert result.quality[0]["id"] == "s4" and "high volume_mm3" in result.quality[0]["flags"]
     assert not any(row["flags"] for row in result.quality[1:])
 

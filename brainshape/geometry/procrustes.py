@@ -3,11 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from brainshape.arrays import Floats
+from brainshape.geometry.surface import Surface
 
 _ROUNDS = 50
 _SETTLED_MM = 1e-6
+_SLIDING_WEIGHT = 0.005  # holds still what normals leave open, such as a sphere's rotation
+_NORMAL_STEPS = 3
 
 
 def best_rotation(covariance: Floats, determinant: int = 0) -> Floats:
@@ -27,6 +31,25 @@ def aligned(points: Floats, fixed: Floats, weights: Floats, *, mirror: bool = Fa
     moving, other = points - np.average(points, axis=0, weights=weights), fixed - centre
     moving = moving @ best_rotation((moving.T * weights) @ other, -1 if mirror else 1)
     return moving + centre
+
+
+def aligned_along_normals(points: Floats, fixed: Surface, heights: Floats) -> Floats:
+    """(n, 3) `aligned` points, moved rigidly to lie (n,) `heights` mm outside, along the normals.
+
+    Where a structure thins, its map also slides along the surface. A least-squares fit follows
+    that sliding, and so displaces the parts that did not change. This fit hardly sees it.
+    """
+    normals, centre = fixed.vertex_normals, fixed.centre
+    wanted = fixed.points + heights[:, None] * normals
+    axes = np.broadcast_to(np.eye(3), (len(points), 3, 3))
+    motions = np.concatenate([np.cross(axes, (fixed.points - centre)[:, None]), axes], axis=1)
+    metric = normals[:, :, None] * normals[:, None] + _SLIDING_WEIGHT * np.eye(3)
+    weighted = motions @ metric * fixed.vertex_areas[:, None, None]
+    curvature = np.einsum("nad,nbd->ab", weighted, motions)
+    for _ in range(_NORMAL_STEPS):
+        step = np.linalg.solve(curvature, np.einsum("nad,nd->a", weighted, wanted - points))
+        points = Rotation.from_rotvec(step[:3]).apply(points - centre) + centre + step[3:]
+    return points
 
 
 def mean_shape(

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from brainshape.arrays import Floats
 from brainshape.geometry.point_sets import Curve, Shape
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import unit
 
 _SHRINKINGS = 30
 
@@ -38,9 +39,24 @@ def capped_volume(surface: Surface) -> float:
     return abs(surface.volume + float(caps.sum()) / 6)
 
 
-def depths(surface: Surface) -> Floats:
+def thickness(surface: Surface) -> Floats:
+    """(n_vertices,) radial size of a closed surface in mm: `depths`, evened over the neighbours.
+
+    A ball is sensitive to the normal that it touches along, so this one is exact on any sphere
+    (Max 1999).
+    """
+    corners, normals = surface.points[surface.faces], np.zeros_like(surface.points)
+    ahead, behind = (np.roll(corners, shift, axis=1) - corners for shift in (-1, 1))
+    squares = np.maximum((ahead**2).sum(axis=2) * (behind**2).sum(axis=2), 1e-300)
+    np.add.at(normals, surface.faces, np.cross(ahead, behind) / squares[..., None])
+    radii = depths(surface, unit(normals))
+    return (radii + surface.adjacency @ radii) / (1 + surface.adjacency.sum(axis=1))
+
+
+def depths(surface: Surface, normals: Floats | None = None) -> Floats:
     """(n_vertices,) in mm: the radius of the largest ball inside that touches at each vertex."""
-    points, normals, tree = surface.points, surface.vertex_normals, KDTree(surface.points)
+    points, tree = surface.points, KDTree(surface.points)
+    normals = surface.vertex_normals if normals is None else normals
     radii = np.full(len(points), np.ptp(points, axis=0).min() / 2)
     for _ in range(_SHRINKINGS):
         gaps, nearest = tree.query(points - radii[:, None] * normals)

@@ -27,13 +27,14 @@ def cohort_sections(
     """The mean shape, every subject in matching colours, and the quality table."""
     colours, views = matching_colours(mean.points), facing_views(mean)
     variation = [
-        scalar_figure(
-            mean, mean.arrays[f"{name}_sd"], f"Standard deviation of {what}", unit, **_on_mean(mean)
+        scalar_figure(mean, mean.arrays[name], caption, unit, **_on_mean(mean))
+        for name, caption, unit in (
+            ("thickness_mean", "Mean thickness", "mm"),
+            ("thickness_sd", "Standard deviation of thickness", "mm"),
+            ("displacement_sd", "Standard deviation of displacement along the normal", "mm"),
+            ("log_jacobian_sd", "Standard deviation of the log-Jacobian", ""),
         )
-        for name, what, unit in (
-            ("displacement", "displacement along the normal", "mm"),
-            ("log_jacobian", "the log-Jacobian", ""),
-        )
+        if name in mean.arrays
     ]
     frame = np.concatenate(
         [[mesh.points.min(axis=0), mesh.points.max(axis=0)] for mesh in aligned.values()]

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from brainshape.geometry.map_quality import log_jacobian
-from brainshape.geometry.procrustes import mean_shape
+from brainshape.geometry.morphometry import Morphometry
+from brainshape.geometry.sizes import thickness
 from brainshape.geometry.surface import Surface
 from brainshape.io.mappings import stored_map
 from brainshape.io.results import read_arrays
 from brainshape.io.surfaces import read_mesh
 from brainshape.studies.striatum.result import MAPPING, SURFACE
+from brainshape.studies.striatum.settings import StriatumSettings
 
 
 @dataclass(frozen=True)
@@ -31,39 +32,42 @@ class Correspondence:
         stems: Mapping[str, str],
         reference: str,
         mirrored: Sequence[bool],
-        remove_size: bool,
+        settings: StriatumSettings,
     ) -> "Correspondence":
         """From the surfaces and maps in a result folder, whose file names are `stems` by id."""
         frame = read_mesh(folder / SURFACE.format(stems[reference]))
-        carried = []
+        carried, radii = [], []
         for stem, flip in zip(stems.values(), mirrored, strict=True):
-            native = read_mesh(folder / SURFACE.format(stem))
-            onto = stored_map(
-                read_arrays(folder / MAPPING.format(stem)), "target_to_source", native
-            )
-            arrays = {name: onto.pull_back(values) for name, values in native.arrays.items()}
+            mesh = read_mesh(folder / SURFACE.format(stem))
+            onto = stored_map(read_arrays(folder / MAPPING.format(stem)), "target_to_source", mesh)
+            arrays = {name: onto.pull_back(values) for name, values in mesh.arrays.items()}
             carried.append(Surface(onto.points, frame.faces[:, :: -1 if flip else 1], arrays))
-        points, moved = mean_shape(
+            if mesh.is_closed:
+                radii.append(onto.pull_back(thickness(mesh)))
+        morphometry = Morphometry.of(
             [surface.points for surface in carried],
-            frame.points,
-            frame.vertex_areas,
-            scale=remove_size,
+            frame,
+            radii if len(radii) == len(carried) else None,
+            alignment=settings.align,
+            remove_size=settings.remove_size,
             mirrored=mirrored,
         )
-        mean = Surface(points, frame.faces)
-        corresponded, aligned = {}, {}
-        for name, surface, aligned_points in zip(stems, carried, moved, strict=True):
-            measures = {
-                "log_jacobian": log_jacobian(mean, aligned_points),
-                "displacement": np.sum((aligned_points - points) * mean.vertex_normals, axis=1),
-                "displacement_vector_ras": aligned_points - points,
-            }
+        mean, corresponded, aligned = morphometry.mean, {}, {}
+        given_thickness = all("thickness" in surface.arrays for surface in carried)
+        for index, (name, surface) in enumerate(zip(stems, carried, strict=True)):
+            measures = morphometry.measures(index)
+            if given_thickness:
+                measures["thickness"] = surface.arrays["thickness"]
             corresponded[name] = surface.with_arrays(measures)
-            aligned[name] = Surface(aligned_points, frame.faces, measures)
+            aligned[name] = Surface(morphometry.aligned[index], frame.faces, measures)
         summary = {
-            f"{measure}_sd": np.std([mesh.arrays[measure] for mesh in aligned.values()], axis=0)
-            for measure in ("log_jacobian", "displacement")
+            f"{measure}_sd": np.std([each.arrays[measure] for each in aligned.values()], axis=0)
+            for measure in ("log_jacobian", "displacement", "thickness")
+            if measure in measures
         }
+        if "thickness" in measures:
+            maps = [each.arrays["thickness"] for each in aligned.values()]
+            summary["thickness_mean"] = np.mean(maps, axis=0)
         if all("part" in surface.arrays for surface in carried):
             parts = np.array([surface.arrays["part"] for surface in carried])
             kinds = np.unique(parts)

@@ -48,7 +48,7 @@ class StriatumResult(RankedResult):
         return read_mesh(self._subject_file(SURFACE, subject))
 
     def corresponded(self, subject: str) -> Surface:
-        """The reference's triangles on a subject, with `log_jacobian` and `displacement`."""
+        """The reference's mesh on a subject, with `thickness`, `log_jacobian`, `displacement`."""
         return read_mesh(self._subject_file(CORRESPONDED, subject))
 
     def mapping(self, subject: str) -> PairMapping:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from brainshape.geometry.morphometry import ALIGNMENTS
 from brainshape.pipeline.structures.reconstruction import SurfaceSettings
 from brainshape.rmos.settings import RmosSettings
 from brainshape.settings import setting
@@ -13,8 +14,13 @@ class StriatumSettings(RmosSettings, SurfaceSettings):
     """How a cohort is mapped, and its connectivity atlas made."""
 
     reference: str = setting("", "The id of the subject to map to. If empty, the most central.")
-    remove_size: bool = setting(
-        False, "Scale everyone to the mean size before measuring log-Jacobian and displacement."
+    remove_size: bool = setting(False, "Scale everyone to the mean size before measuring.")
+    align: str = setting(
+        "medial",
+        "What is fitted before displacement is measured: the structure's middle, which a thinning "
+        "does not move, or the corresponded points.",
+        choices=ALIGNMENTS,
+        formerly="procrustes",
     )
     regions: tuple[str, ...] = setting(
         tuple(REGIONS),

@@ -39,21 +39,10 @@ def map_cohort(
     settings: StriatumSettings | None = None,
     job: Job | None = None,
 ) -> StriatumResult:
-    """Map every subject's striatum, or other structure, to a reference.
+    """Map every subject's striatum, or other structure, to a reference, into the folder `output`.
 
-    Args:
-        cohort: A table, a folder or a DataFrame. Its column `labels` names label volumes, or
-            `surface` ready meshes. With `tractogram` (and perhaps `parcellation`) or `probtrackx`,
-            a connectivity atlas is made too.
-        output: The folder to write.
-        settings: See `StriatumSettings`.
-        job: The workers, and who hears of progress.
-
-    Example:
-        >>> settings = brainshape.StriatumSettings(label_table="freesurfer", vertices=200, order=10)
-        >>> result = brainshape.map_cohort("striata/cohort.csv", "mapped", settings)
-        >>> result.corresponded("phantom-1").arrays["displacement"].shape  # mm from the mean
-        (200,)
+    The cohort's column `labels` names label volumes, or `surface` ready meshes. With `tractogram`
+    (and perhaps `parcellation`) or `probtrackx`, a connectivity atlas is made too.
     """
     settings, notes = settings or StriatumSettings(), Notes()
     table = with_shape_inputs(load_cohort(cohort, settings, notes), notes, connectivity.COLUMNS)
@@ -99,11 +88,11 @@ def map_cohort(
         )
         run.require(maps, min(len(shapes), 2))
 
-        # The corresponded meshes are averaged by Procrustes analysis, and measured from the mean.
+        # The corresponded meshes are aligned and averaged, and measured from the mean.
         run.progress(0.92, "Averaging")
         stems = {name: stems[name] for name in maps}
         mirrored = [mapping["mirrored"] for mapping in maps.values()]
-        meshes = Correspondence.read(run.folder, stems, reference, mirrored, settings.remove_size)
+        meshes = Correspondence.read(run.folder, stems, reference, mirrored, settings)
         qc = qc_table(meshes, shapes, maps)
         atlas = connectivity.cohort_atlas(meshes, settings, notes)
 
