@@ -12,7 +12,7 @@ from brainshape.cli import main
 from brainshape.demo.atrophy import bean, later_scan, shrinking_beans
 from brainshape.geometry.volume import Volume
 from brainshape.io.surfaces import write_surface
-from brainshape.io.tables import read_table
+from brainshape.io.tables import read_table, write_table
 from brainshape.studies.trajectories import TrajectoriesSettings, compare_trajectories
 
 RATES = {"control": 0.98, "converter": 0.94, "patient": 0.9}
@@ -51,22 +51,29 @@ def test_the_groups_are_told_apart(result):
 
 def test_the_result_opens_and_is_a_cohort_for_stats(result, tmp_path):
     assert open_result(result.folder).groups["patient"] == [f"patient-{n}" for n in (1, 2, 3, 4)]
-    words = [
-        "--measure",
-        "log_jacobian_per_year",
-        "--group",
-        "group",
-        "--compare",
-        "control,patient",
-    ]
-    assert (
-        main(
-            ["stats", str(result.folder), *words, "--no-tfce", "-o", str(tmp_path / "s"), "--quiet"]
-        )
-        == 0
-    )
-    effect = open_result(tmp_path / "s").surface.arrays["effect"]
-    assert effect.mean() == pytest.approx(np.log(0.9 / 0.98), abs=0.01)
+    words = ["stats", str(result.folder), "--group", "group", "--compare", "control,patient"]
+    words += ["--no-tfce", "--quiet", "-o", str(tmp_path / "s")]
+    assert main(words) == 0
+    rate = open_result(tmp_path / "s")
+    assert rate.surface.arrays["effect"].mean() == pytest.approx(np.log(0.9 / 0.98), abs=0.01)
+    assert "followed for" not in " ".join(rate.warnings)
+    assert main([*words, "--measure", "log_jacobian"]) == 0
+    assert "followed for" in " ".join(open_result(tmp_path / "s").warnings)
+
+
+def test_reversing_everyones_visits_negates_the_result(tmp_path):
+    rows = [dict(row.cells) for row in read_table(shrinking_beans(tmp_path, {"a": 0.95}, 2))]
+    results = []
+    for sign in (1, -1):
+        write_table(tmp_path / "c.csv", [row | {"time": sign * float(row["time"])} for row in rows])
+        settings, output = TrajectoriesSettings(template_rounds=1), tmp_path / str(sign)
+        results.append(compare_trajectories(tmp_path / "c.csv", output, settings, Job(workers=1)))
+    forward, backward = results
+    for array in ("log_jacobian", "log_jacobian_per_year", "displacement"):
+        maps = [each.maps("a-2").arrays[array] for each in results]
+        assert maps[0] == pytest.approx(-maps[1], abs=1e-6)
+    for ahead, back in zip(forward.table("groups"), backward.table("groups"), strict=True):
+        assert ahead["jacobian_per_year"] * back["jacobian_per_year"] == pytest.approx(1)
 
 
 def test_untidy_tables_are_repaired_or_their_people_refused(tmp_path):

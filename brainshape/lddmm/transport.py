@@ -107,9 +107,15 @@ def transport_flow(change: Flow, path: Flow, progress: Progress = SILENT) -> Flo
     start = change.control_points
     for along in path.momenta:
         start, _, gathered = transport(kernel, start, along, gathered, progress)
-    points, momenta = start, [gathered[0]]
-    while len(gathered) > 1:
-        points, _, gathered = transport(kernel, points, gathered[0], gathered[1:], progress)
-        momenta.append(gathered[0])
+    momenta = end_to_end(kernel, start, gathered, progress)
     still = np.tile(np.eye(4), (len(momenta), 1, 1))
-    return replace(change, control_points=start, momenta=np.array(momenta), poses=still)
+    return replace(change, control_points=start, momenta=momenta, poses=still)
+
+
+def end_to_end(kernel: Kernel, points: Floats, legs: Floats, progress: Progress = SILENT) -> Floats:
+    """(k, m, 3) momenta on the same points, each carried to where the one before it ends."""
+    momenta = [legs[0]]
+    while len(legs) > 1:
+        points, _, legs = transport(kernel, points, legs[0], legs[1:], progress)
+        momenta.append(legs[0])
+    return np.array(momenta)

@@ -46,7 +46,7 @@ def change_sections(
     courses: list[Figure] = []
     for column, caption, label in (
         ("volume_mm3", "As measured on each scan", "Volume (mm\u00b3)"),
-        ("jacobian", "As carried to the template", "Mean Jacobian"),
+        ("jacobian", "As mapped on the template", "Mean Jacobian"),
     ):
         with plot(courses, caption, "Years since the first scan", label) as axes:
             for colour, (group, ids) in enumerate(groups.items()):
@@ -58,7 +58,8 @@ def change_sections(
         Section(
             "Mean Jacobian per year",
             "The factor by which the tissue under each point changes in a year. Blue is loss. "
-            "In the table, jacobian runs from each person's first scan to their last.",
+            "Means over people are geometric. In the table, jacobian runs from each person's "
+            "first scan to their last, so compare groups by jacobian_per_year.",
             figures,
             tables["groups"],
         ),
@@ -100,8 +101,8 @@ def qc_section(subjects: Rows) -> Section:
     """Everyone's change and fit, the flagged first."""
     return Section(
         "Quality control (QC)",
-        "Residuals are mean distances left by the flows to a later scan and to the template. The "
-        "Jacobian on the template should be near the ratio of the scans' own volumes. Flagged "
-        "people stay in the result.",
+        "Residuals are mean distances left by the flows to the scans and to the template. A person "
+        "is flagged if one is unusual, or if the flows miss over 5% of volume between two scans, "
+        "which leaves unsure where that change lies. Flagged people stay in the result.",
         table=sorted(subjects, key=lambda row: not row["flags"]),
     )

@@ -21,7 +21,8 @@ from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.stats.variables import listed
 
-USUAL_MEASURES = ("thickness", "log_jacobian")
+USUAL_MEASURES = ("thickness", "log_jacobian_per_year", "log_jacobian")
+_SAME_FOLLOW_UP = 1.1  # the longest over the shortest
 _MEAN = "mean.vtp"  # of a result that mapped a cohort
 
 
@@ -87,6 +88,19 @@ def is_mirrored(mesh: Surface, common: Surface, row: Row) -> bool:
         f"{row.file('surface')}: its triangles, on {len(mesh.points):,} vertices, are not those of "
         f"the common surface, on {len(common.points):,}. Map everyone to one mesh first."
     )
+
+
+def warn_of_total_change(table: Cohort, measure: str, run: Run) -> None:
+    """For a trajectories result whose people were followed for different times."""
+    is_total = measure in ("jacobian", "log_jacobian", "displacement")
+    if is_total and table.has("years") and table.has("jacobian_per_year"):
+        years = table.numbers("years")
+        if np.nanmax(years) > _SAME_FOLLOW_UP * np.nanmin(years):
+            run.notes.warn(
+                f"{table.path}: {measure} is the total change, and people were followed for "
+                f"{np.nanmin(years):.2g} to {np.nanmax(years):.2g} years. Test "
+                "log_jacobian_per_year, which does not grow with the time between scans."
+            )
 
 
 def declared(name: str, zeros: str) -> Measure:

@@ -33,21 +33,10 @@ def vertex_statistics(
     settings: StatisticsSettings | None = None,
     job: Job | None = None,
 ) -> StatisticsResult:
-    """Fit a GLM at each vertex of a mapped measure, and correct it by permutation and TFCE.
+    """Fit a GLM at each vertex of a mapped measure, into the folder `output`.
 
-    Args:
-        cohort: The result folder of a mapping study, a table or a DataFrame. Its column `surface`
-            names meshes with the same triangles, which hold the measure; or the measure is a
-            column of overlay files.
-        output: The folder to write.
-        settings: See `StatisticsSettings`.
-        job: The workers, and who hears of progress.
-
-    Example:
-        >>> settings = brainshape.StatisticsSettings(group="group", permutations=99)
-        >>> result = brainshape.vertex_statistics("cortices/cohort.csv", "tested", settings)
-        >>> result.findings.description
-        'thickness: patient minus control'
+    The cohort is the result of a mapping study, or a table. Its column `surface` names meshes with
+    the same triangles, which hold the measure; or the measure is a column of overlay files.
     """
     settings, notes = settings or StatisticsSettings(), Notes()
     named = settings.measure or inputs.USUAL_MEASURES[0]
@@ -73,6 +62,7 @@ def vertex_statistics(
             values, surface, name = inputs.read_point_arrays(
                 run, table, settings.measure, surface, reading
             )
+        inputs.warn_of_total_change(table, name, run)
         measure = inputs.declared(name, settings.zeros)
         values = inputs.on_cortex(run, table, values, measure)
         run.require(values, _LEAST_SUBJECTS)

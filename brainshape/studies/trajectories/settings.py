@@ -23,7 +23,14 @@ class TrajectoriesSettings(ModelSettings, MatchSettings, SurfaceSettings):
         (), "Structures whose distance is stored with each surface. Flows do not use it."
     )
     align: str = setting(
-        "rigid", "How a person's later scans are brought to their first.", choices=("none", "rigid")
+        "rigid", "How a person's scans are brought into one frame.", choices=("none", "rigid")
+    )
+    person_template: str = setting(
+        "mean",
+        "What a person's change is measured from: the mean of their scans, which favours none, "
+        "or their first, which reads noise as loss.",
+        choices=("mean", "first"),
+        formerly="first",
     )
     stiffness: float = setting(
         0.004,
@@ -41,10 +48,10 @@ class TrajectoriesSettings(ModelSettings, MatchSettings, SurfaceSettings):
         "", "The template, as a surface or a label volume. If empty, it is made from the cohort."
     )
     reference: str = setting(
-        "", "The id whose first scan the template starts from. If empty, the most typical."
+        "", "The id of the person whom the template starts from. If empty, the most typical."
     )
     template_rounds: int = setting(
-        2, "How often that is moved to the mean of the first scans.", low=0, high=20
+        2, "How often that is moved to the cohort's mean shape.", low=0, high=20
     )
     subfield_array: str = setting(
         "part", "The point array that numbers the subfields, on the template or on the surfaces."

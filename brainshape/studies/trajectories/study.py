@@ -21,13 +21,13 @@ from brainshape.pipeline.reference import check_reference, choose_reference
 from brainshape.pipeline.run import Run
 from brainshape.pipeline.structures.surfaces import load_shape, with_shape_inputs
 from brainshape.studies.trajectories import result
+from brainshape.studies.trajectories.change import measure_change
 from brainshape.studies.trajectories.outputs import write_outputs
 from brainshape.studies.trajectories.random_field import random_field
 from brainshape.studies.trajectories.result import TrajectoriesResult
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
 from brainshape.studies.trajectories.summary import Summary, subfields_of
 from brainshape.studies.trajectories.template import estimated_template
-from brainshape.studies.trajectories.transport import transport_change
 from brainshape.studies.trajectories.visits import by_person, people_in, prepare
 
 _TABLES = ("visits.csv", "subfields.csv", "groups.csv", "coefficients.csv", SUBJECTS)
@@ -40,20 +40,10 @@ def compare_trajectories(
     settings: TrajectoriesSettings | None = None,
     job: Job | None = None,
 ) -> TrajectoriesResult:
-    """Measure each person's change over time, transport it to a template, and test it there.
+    """Measure each person's change, carry it to a template and test it, into the folder `output`.
 
-    Args:
-        cohort: A table or a DataFrame with a row for each scan: the person's `id`, the `time`, and
-            `labels` or a `surface`. Groups and covariates come from each person's first scan.
-        output: The folder to write.
-        settings: See `TrajectoriesSettings`.
-        job: The workers, and who hears of progress.
-
-    Example:
-        >>> settings = brainshape.TrajectoriesSettings(template_rounds=0)
-        >>> result = brainshape.compare_trajectories("visits/cohort.csv", "change", settings)
-        >>> round(result.tables["subjects"][-1]["jacobian_per_year"], 1)  # It loses a fifth a year.
-        0.8
+    The cohort has a row for each scan: the person's `id`, the `time`, and a `surface` or `labels`.
+    Groups and covariates are read from each person's first scan.
     """
     settings, notes = settings or TrajectoriesSettings(), Notes()
     table = with_covariates(by_person(read_cohort(cohort, notes), notes), settings, notes)
@@ -82,21 +72,23 @@ def compare_trajectories(
             for name, person in people.items()
         }
         tasks: dict[str, Any] = {n: (people[n], column, settings, files[n]) for n in people}
-        spreads = run.map("Making surfaces", prepare, tasks, run.progress.part(0, 0.3))
-        run.require(spreads, 1)
+        typical = run.map("Making surfaces", prepare, tasks, run.progress.part(0, 0.3))
+        run.require(typical, 1)
+        spreads = {name: scan["spread"] for name, scan in typical.items()}
+        scans = {name: files[name][scan["visit"]] for name, scan in typical.items()}
 
-        # Unless it is given, the template is the most typical first scan, moved to their mean.
+        # Unless it is given, the template is the most typical scan, moved to the cohort's mean.
         reference = "" if given else choose_reference(run, spreads, settings.reference)
-        template, moves = given or read_mesh(files[reference][0]), list[float]()
+        template, moves = given or read_mesh(scans[reference]), list[float]()
         # One width for everyone makes their momenta comparable, and a bad one is refused once.
         whole = Term(template, template, names=(str(settings.template_file or reference),) * 2)
         settings = replace(settings, flow_width=with_widths([whole], settings)[0])
         if not given:
-            baselines, progress = {n: files[n][0] for n in spreads}, run.progress.part(0.3, 0.55)
-            template, moves = estimated_template(run, baselines, reference, settings, progress)
+            progress = run.progress.part(0.3, 0.55)
+            template, moves = estimated_template(run, scans, reference, settings, progress)
         write_surface(template, bare := run.scratch / result.TEMPLATE)
 
-        # Each person's change is an LDDMM flow, which is parallel transported to the template.
+        # The template flows to the mean of each person's scans, and that mean to each scan.
         for pattern in (result.BASELINE, result.MAPS):
             run.path(pattern)
         tasks = {
@@ -104,7 +96,7 @@ def compare_trajectories(
             for name in spreads
             if name not in run.failed
         }
-        fits = run.map("Carrying change", transport_change, tasks, run.progress.part(0.55, 0.88))
+        fits = run.map("Measuring change", measure_change, tasks, run.progress.part(0.55, 0.88))
         run.require(fits, 1)
         stems = {name: stems[name] for name in fits}
         maps = {name: read_mesh(run.folder / result.MAPS.format(stems[name])) for name in fits}

@@ -11,8 +11,8 @@ from brainshape.arrays import Floats, Mask
 from brainshape.geometry.surface import Surface
 from brainshape.notes import Notes
 from brainshape.stats.outliers import THRESHOLD, robust_scores
+from brainshape.studies.trajectories.change import yearly
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
-from brainshape.studies.trajectories.transport import Tissue, yearly
 from brainshape.studies.trajectories.visits import Person
 
 WHOLE, EVERYONE = "whole", "everyone"
@@ -26,7 +26,7 @@ _MOST_DISAGREEMENT = 0.05
 def subfields_of(
     template: Surface, maps: Mapping[str, Surface], settings: TrajectoriesSettings, notes: Notes
 ) -> dict[str, Mask]:
-    """The template's own subfields, or else those that most people's first scans put there."""
+    """The template's own subfields, or else those that most people's scans put there."""
     if settings.subfield_array in template.arrays:
         votes = np.rint([template.arrays[settings.subfield_array]])
     else:
@@ -49,13 +49,16 @@ def subfields_of(
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """All mappings are by id. Means over a subfield are weighted by volume."""
+    """All mappings are by id. Means over a subfield are weighted by volume.
+
+    Means over people are geometric: the plain mean of ratios would read noise as growth.
+    """
 
     template: Surface
     subfields: Mapping[str, Mask]
     people: Mapping[str, Person]
     maps: Mapping[str, Surface]
-    fits: Mapping[str, Mapping[str, Any]]  # as `transport_change` returned them
+    fits: Mapping[str, Mapping[str, Any]]  # as `measure_change` returned them
     group_column: str
 
     @property
@@ -81,10 +84,10 @@ class Summary:
     def means(self) -> dict[str, Floats]:
         """(n_visits, n_regions): the mean Jacobian from the first visit to each."""
         masks = [np.ones(len(self.template.points), bool), *self.subfields.values()]
-        weights = np.array(masks) * Tissue(self.template).weights
-        weights /= weights.sum(axis=1, keepdims=True)
         means = {}
         for name, mesh in self.maps.items():
+            weights = np.array(masks) * mesh.arrays["tissue_share"]
+            weights /= weights.sum(axis=1, keepdims=True)
             later = [mesh.arrays[f"jacobian_{k}"] for k in range(1, len(self.people[name].years))]
             means[name] = np.r_[np.ones((1, len(weights))), later @ weights.T]
         return means
@@ -102,7 +105,8 @@ class Summary:
         arrays = {}
         for suffix, ids in {"": self.maps, **{f" {g}": n for g, n in self.groups.items()}}.items():
             for measure in _MEANS:
-                arrays[measure + suffix] = np.mean([self.maps[n].arrays[measure] for n in ids], 0)
+                logs = np.log([self.maps[name].arrays[measure] for name in ids])
+                arrays[measure + suffix] = np.exp(logs.mean(axis=0))
         if self.subfields:
             arrays["part"] = np.array(list(self.subfields.values())).argmax(axis=0).astype(np.int32)
         return arrays
@@ -122,15 +126,15 @@ class Summary:
             for name, fit in self.fits.items()
         }
         flags: dict[str, list[str]] = {name: [] for name in rows}
-        for column, flag in (("residual_mm", "later scan"), ("template_residual_mm", "template")):
+        for column, flag in (("residual_mm", "a scan"), ("template_residual_mm", "the template")):
             values = np.array([row[column] for row in rows.values()])
             for name, score, value in zip(rows, robust_scores(values), values, strict=True):
                 if score > THRESHOLD and value > max(_CLOSE_MM, 1.5 * np.median(values)):
-                    flags[name].append(f"poor fit to the {flag}")
+                    flags[name].append(f"poor fit to {flag}")
         for name, row in rows.items():
-            apart = abs(row["jacobian"] - row["volume_ratio"]) > _MOST_DISAGREEMENT
-            if apart and self.template.is_closed:
-                flags[name].append("Jacobian unlike the volume ratio")
+            apart = max(abs(row["jacobian"] - row["volume_ratio"]), self.fits[name]["unexplained"])
+            if apart > _MOST_DISAGREEMENT and self.template.is_closed:
+                flags[name].append("flow unlike the volume ratio")
         return {name: row | {"flags": "; ".join(flags[name])} for name, row in rows.items()}
 
     def visit_rows(self) -> list[dict[str, Any]]:
@@ -168,7 +172,7 @@ class Summary:
             for k, region in enumerate(self.regions):
                 row: dict[str, Any] = {"group": group, "subfield": region, "people": len(ids)}
                 for measure, values in zip(_MEANS, (totals[:, k], per_year[:, k]), strict=True):
-                    row[measure] = values.mean()
+                    row[measure] = np.exp(np.log(values).mean())
                     row[f"{measure}_sd"] = values.std(ddof=1) if len(ids) > 1 else np.nan
                 rows.append(row)
         return rows

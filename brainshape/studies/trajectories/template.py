@@ -1,4 +1,4 @@
-"""The template: given, or moved to the mean of the cohort's first scans."""
+"""The template: given, or moved to the mean of one scan of each person."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,7 +22,7 @@ _ITERATIONS = 12
 
 def estimated_template(
     run: Run,
-    baselines: Mapping[str, Path],
+    scans: Mapping[str, Path],
     reference: str,
     settings: TrajectoriesSettings,
     progress: Progress,
@@ -31,10 +31,10 @@ def estimated_template(
 
     It is matched to everyone, shot along their mean momenta, and given their mean stretch.
     """
-    template, moves = read_mesh(baselines[reference]), list[float]()
+    template, moves = read_mesh(scans[reference]), list[float]()
     matching = MatchSettings.from_record(settings.record())
     matching = replace(matching, align="affine", iterations=min(settings.iterations, _ITERATIONS))
-    names = list(baselines)[:: -(-len(baselines) // _MOST_PEOPLE)]
+    names = list(scans)[:: -(-len(scans) // _MOST_PEOPLE)]
     rounds = settings.template_rounds if len(names) > 1 else 0
     for number in range(rounds):
         # A resumed run may have lost or regained people, so the files say whose mean they follow.
@@ -42,7 +42,7 @@ def estimated_template(
         write_surface(template, file := stem.with_suffix(".vtp"))
         flows = {name: Path(f"{stem}-{index}.npz") for index, name in enumerate(names)}
         tasks = {
-            name: (file, baselines[name], name, matching, flows[name])
+            name: (file, scans[name], name, matching, flows[name])
             for name in names
             if name not in run.failed
         }
@@ -61,7 +61,7 @@ def estimated_template(
 
 
 def _match_template(
-    template: Path, baseline: Path, name: str, settings: MatchSettings, out: Path, notes: Notes
+    template: Path, scan: Path, name: str, settings: MatchSettings, out: Path, notes: Notes
 ) -> None:
-    term = Term(read_mesh(template), read_mesh(baseline), names=("the template", name))
+    term = Term(read_mesh(template), read_mesh(scan), names=("the template", name))
     write_flow(match(term, settings).flow, out)

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from brainshape.errors import InputError
 from brainshape.io.quantities import has_dates
 from brainshape.io.surfaces import write_surface
+from brainshape.lddmm.longitudinal import typical_first
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort, Row
 from brainshape.pipeline.cohort.people import person_ids
@@ -80,10 +82,14 @@ def people_in(
 
 def prepare(
     person: Person, column: str, settings: TrajectoriesSettings, files: list[Path], notes: Notes
-) -> list[float]:
-    """Write each scan's surface. Returns the first one's log spread along its three axes."""
+) -> dict[str, Any]:
+    """Write each scan's surface, and choose the one that stands for the person in the template.
+
+    Returns its number as `visit`, and its log `spread` along its three axes.
+    """
     surfaces = [load_shape(row.file(column), settings, notes) for row in person.rows]
     for surface, file in zip(surfaces, files, strict=True):
         write_surface(surface, file)
-    spread = np.cov(surfaces[0].points.T, aweights=surfaces[0].vertex_areas)
-    return np.log(np.maximum(np.linalg.eigvalsh(spread), 1e-6)).tolist()
+    visit = typical_first(surfaces)[0] if settings.person_template == "mean" else 0
+    spread = np.cov(surfaces[visit].points.T, aweights=surfaces[visit].vertex_areas)
+    return {"visit": visit, "spread": np.log(np.maximum(np.linalg.eigvalsh(spread), 1e-6))}
