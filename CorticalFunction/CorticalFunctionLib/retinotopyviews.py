@@ -17,6 +17,7 @@ from brainshape.signals.retinotopy.display import (
     field_radius,
 )
 from brainshape.signals.retinotopy.scotoma import disc, projection_zone
+from brainshape.signals.retinotopy.summary import magnification_text, model_text
 from brainshape.studies.retinotopy import RetinotopyResult
 from BrainShapeSlicer import Controls, Labels, Scalars, Series, Stage
 
@@ -74,10 +75,9 @@ def drawRetinotopy(result: RetinotopyResult, stage: Stage, controls: Controls) -
     view = controls.choice("view", views)
     forms = {"flat": _("Flat, around V1"), "patch": _("Around V1"), "whole": _("Whole surface")}
     surface = getattr(scene, controls.choice("form", forms).replace("whole", "mapped"))
-    arrays, model = surface.arrays, result.model
-    summary = _("V1: {area:,.0f} mm\u00b2. M = {scale:.3g} / (E + {offset:.2f}) mm per degree.")
-    area = result.record["v1"]["area_mm2"]
-    summary = summary.format(area=area, scale=model["scale_mm"], offset=model["offset_deg"])
+    arrays, area = surface.arrays, result.record["v1"]["area_mm2"]
+    summary = _("V1: {area:,.0f} mm\u00b2.").format(area=area)
+    summary += f" {magnification_text(result.magnification)} {model_text(result.model)}"
     colouring: Scalars | Labels
     if view == "sign":
         colouring = Scalars(arrays["field_sign"], views[view], "diverging", (-1, 1))

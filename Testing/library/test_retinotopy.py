@@ -21,6 +21,7 @@ from brainshape.io.tables import read_table
 from brainshape.signals.retinotopy import responses
 from brainshape.signals.retinotopy.maps import wrapped
 from brainshape.signals.retinotopy.scotoma import disc
+from brainshape.signals.retinotopy.summary import model_text
 from brainshape.studies.opening import open_result
 from brainshape.studies.retinotopy import RetinotopySettings, map_retinotopy, outputs
 
@@ -76,7 +77,7 @@ def test_the_planted_map_is_recovered_in_any_convention(analysed, given, setting
     assert np.ptp(result.magnification["eccentricity_deg"]) > 10
     assert dice(arrays["v1"] > 0, V1) > 0.93
     assert np.median(np.abs(wrapped(arrays["angle"] - expected))[V1]) < 1
-    assert not result.warnings
+    assert not result.warnings and not result.undetermined
 
 
 def test_distance_follows_the_folds_and_the_sign_alternates(analysed):
@@ -98,6 +99,16 @@ def test_noise_outliers_and_the_stimuluss_edge_do_not_bend_the_curve(analysed):
     assert errors(result).max() < 0.12
     assert 5 <= result.magnification["eccentricity_deg"].max() < 7
     assert result.model["scale_low"] < planted.SCALE < result.model["scale_high"]
+
+
+def test_a_narrow_range_gives_the_magnification_but_not_the_models_parameters(analysed):
+    seen = np.clip(E, 2, 5) * np.exp(np.random.default_rng(0).normal(0, 0.15, len(E)))
+    result = analysed(eccentricity=seen, angle=ANGLE)
+    assert "offset" in result.undetermined
+    assert "the offset is not determined" in model_text(result.model)
+    table = result.magnification
+    truth = planted.SCALE / (table["eccentricity_deg"] + planted.OFFSET)
+    assert table["model_mm_per_deg"] == pytest.approx(truth, rel=0.15)
 
 
 @pytest.mark.parametrize("reversed_too", [False, True])

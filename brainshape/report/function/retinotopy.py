@@ -22,6 +22,7 @@ from brainshape.signals.retinotopy.display import (
 from brainshape.signals.retinotopy.magnification import modelled_eccentricity
 from brainshape.signals.retinotopy.maps import compressed
 from brainshape.signals.retinotopy.scotoma import projection_zone
+from brainshape.signals.retinotopy.summary import magnification_text, model_text
 
 _SIZE, _LEGEND_SIZE = 400, 130
 _WIDE_FIELD = 20  # degrees
@@ -137,11 +138,10 @@ def _magnification(
         axes.plot(places, modelled_eccentricity(model, places), color="#d55e00", label="Model")
         axes.set_ylim(0, 1.5 * degrees[-1])
     text = (
-        "Along the horizontal meridian, M = scale / (E + offset) with a scale of "
-        "{scale_mm:.3g} mm (95%: {scale_low:.3g} to {scale_high:.3g}) and an offset of "
-        "{offset_deg:.2f}° ({offset_low:.2f} to {offset_high:.2f}). A surface averaged over "
-        "people is smaller than anyone's own, and gives lower values."
-    ).format(**model)
+        f"Along the horizontal meridian. {magnification_text(table)} {model_text(model)} Horton "
+        "and Hoyt's scale is 17.3 mm, and their offset 0.75°. A surface averaged over people is "
+        "smaller than anyone's own, and gives lower values."
+    )
     columns = {
         name.replace("_mm_per_deg", "").replace("_", " "): values[::2]
         for name, values in table.items()

@@ -16,6 +16,7 @@ from brainshape.pipeline.run import Run
 from brainshape.report.function.parts import as_rows
 from brainshape.report.function.retinotopy import retinotopy_sections
 from brainshape.signals.retinotopy.scotoma import projection_zone
+from brainshape.signals.retinotopy.summary import magnification_text, model_text, undetermined
 from brainshape.studies.retinotopy.analysis import Analysis, ring_table
 from brainshape.studies.retinotopy.result import MAGNIFICATION, MAPS, OVERLAYS, RINGS, V1, ZONE
 
@@ -45,15 +46,14 @@ def write_outputs(
     details = {
         **measured,
         "model": model,
+        "undetermined": undetermined(model),
         "v1": analysis.v1,
         "scotoma": None if outline is None else _write_zone(run, mapped, outline),
     }
     run.write_report(
         "Retinotopy",
         f"V1 covers {analysis.v1['area_mm2']:,.0f} mm² of {Path(region.name).name}. "
-        "Its magnification "
-        f"is {model['scale_mm']:.3g} / (E + {model['offset_deg']:.2f}) mm per degree, beside "
-        "Horton and Hoyt's 17.3 / (E + 0.75).",
+        f"{magnification_text(table)} {model_text(model)}",
         retinotopy_sections(mapped, table, details, rings),
     )
     return details

@@ -10,6 +10,7 @@ from brainshape.io.results import Result, StoredSettings
 from brainshape.io.surfaces import read_mesh
 from brainshape.io.tables import read_table
 from brainshape.signals.retinotopy.scotoma import projection_zone
+from brainshape.signals.retinotopy.summary import undetermined
 from brainshape.studies.retinotopy.settings import RetinotopySettings
 
 MAPS, OVERLAYS, MAGNIFICATION = "maps.vtp", "maps.func.gii", "magnification.csv"
@@ -40,6 +41,11 @@ class RetinotopyResult(Result):
     def model(self) -> dict[str, float]:
         """`scale_mm` and `offset_deg` of ``M = scale / (E + offset)``, with 95% intervals."""
         return self.record["model"]
+
+    @property
+    def undetermined(self) -> list[str]:
+        """Those of "scale" and "offset" that the data leave open. Quote `magnification` instead."""
+        return undetermined(self.model)
 
     @property
     def scotoma(self) -> Floats | None:
