@@ -36,7 +36,6 @@ set(LIBRARY_PYTHON_SCRIPTS
   BrainShapeSlicer/widget.py
   brainshape/__init__.py
   brainshape/__main__.py
-  brainshape/_api.py
   brainshape/_version.py
   brainshape/arrays.py
   brainshape/cli/__init__.py
@@ -49,6 +48,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/complexes/densities.py
   brainshape/complexes/distances.py
   brainshape/complexes/grids.py
+  brainshape/complexes/heads.py
   brainshape/complexes/intensities.py
   brainshape/complexes/labelling.py
   brainshape/complexes/mean.py
@@ -97,6 +97,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/laplacian.py
   brainshape/geometry/lattice.py
   brainshape/geometry/map_quality.py
+  brainshape/geometry/morphometry.py
   brainshape/geometry/occupancy.py
   brainshape/geometry/parts.py
   brainshape/geometry/point_sets.py
@@ -145,6 +146,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/streamlines.py
   brainshape/io/surfaces.py
   brainshape/io/tables.py
+  brainshape/io/transforms.py
   brainshape/io/volumes.py
   brainshape/io/vtk_meshes.py
   brainshape/jobs/__init__.py
@@ -161,9 +163,11 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/lddmm/flow.py
   brainshape/lddmm/geodesic.py
   brainshape/lddmm/kernel.py
+  brainshape/lddmm/longitudinal.py
   brainshape/lddmm/matching.py
   brainshape/lddmm/objects.py
   brainshape/lddmm/settings.py
+  brainshape/lddmm/tissue.py
   brainshape/lddmm/transport.py
   brainshape/notes.py
   brainshape/pipeline/__init__.py
@@ -190,7 +194,6 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/pipeline/masks.py
   brainshape/pipeline/measures.py
   brainshape/pipeline/medial_wall.py
-  brainshape/pipeline/on_arrays.py
   brainshape/pipeline/reference.py
   brainshape/pipeline/regions.py
   brainshape/pipeline/run.py
@@ -251,6 +254,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/signals/retinotopy/maps.py
   brainshape/signals/retinotopy/responses.py
   brainshape/signals/retinotopy/scotoma.py
+  brainshape/signals/retinotopy/summary.py
   brainshape/signals/ribbon.py
   brainshape/signals/smoothing.py
   brainshape/signals/tracing.py
@@ -277,12 +281,14 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/combined/study.py
   brainshape/studies/combined/subjects.py
   brainshape/studies/complex_atlas/__init__.py
+  brainshape/studies/complex_atlas/alignment.py
   brainshape/studies/complex_atlas/atlas_outputs.py
   brainshape/studies/complex_atlas/averaging.py
   brainshape/studies/complex_atlas/cohort.py
   brainshape/studies/complex_atlas/commands.py
   brainshape/studies/complex_atlas/comparison.py
   brainshape/studies/complex_atlas/extraction.py
+  brainshape/studies/complex_atlas/group_indices.py
   brainshape/studies/complex_atlas/group_tests.py
   brainshape/studies/complex_atlas/groupwise.py
   brainshape/studies/complex_atlas/measures.py
@@ -371,6 +377,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/striatum/subjects.py
   brainshape/studies/table.py
   brainshape/studies/trajectories/__init__.py
+  brainshape/studies/trajectories/change.py
   brainshape/studies/trajectories/commands.py
   brainshape/studies/trajectories/outputs.py
   brainshape/studies/trajectories/random_field.py
@@ -379,7 +386,6 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/trajectories/study.py
   brainshape/studies/trajectories/summary.py
   brainshape/studies/trajectories/template.py
-  brainshape/studies/trajectories/transport.py
   brainshape/studies/trajectories/visits.py
   )
 

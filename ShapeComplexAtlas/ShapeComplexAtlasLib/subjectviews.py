@@ -11,6 +11,7 @@ from brainshape.complexes.surfaces import mask_border
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import Volume
 from brainshape.studies.complex_atlas import ComplexComparisonResult
+from brainshape.studies.complex_atlas.alignment import DESCRIPTIONS
 from BrainShapeSlicer import Controls, Labels, Scalars, Series, Stage
 from BrainShapeSlicer.colours import GREY, colourLimits, distinctColour
 
@@ -61,6 +62,7 @@ class SubjectViews:
             "departure": (_("Where a subject departs"), self._departure),
             "overlay": (_("A subject over the atlas"), self._overlay),
             "indices": (_("Indices"), self._indices),
+            "groupIndices": (_("Indices by group"), self._groupIndices),
             **(scores if self.result.scores.size else {}),
             **(groups if self.result.group_tests else {}),
         }
@@ -122,6 +124,13 @@ class SubjectViews:
         x, y = table["volume_index"], table[measure]
         self._scatter(_("Indices"), x, y, _("Volume index"), measures[measure])
         self.stage.table("subjects", table)
+
+    def _groupIndices(self) -> None:
+        showAtlas(self.result, self.stage)
+        table = columns(self.result.group_indices)
+        numbers = {k: np.round(v, 3) for k, v in table.items() if k.endswith(("_mean", "_sd"))}
+        self.stage.table("indices by group", table | numbers)
+        self.controls.text("summary", _(DESCRIPTIONS[self.result.alignment]))
 
     def _scores(self) -> None:
         scores = self.result.scores

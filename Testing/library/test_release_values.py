@@ -49,7 +49,8 @@ def test_a_new_setting_or_a_changed_default_declares_what_it_was_formerly(study)
 def change_default(monkeypatch, kind, name, default):
     """As a later release would."""
     declared = kind.declarations()
-    declared[name] = replace(declared[name], default=default, formerly=declared[name].default)
+    formerly = declared[name].formerly or declared[name].default
+    declared[name] = replace(declared[name], default=default, formerly=formerly)
     monkeypatch.setattr(kind, "declarations", classmethod(lambda _: declared))
     monkeypatch.setitem(kind.__init__.__kwdefaults__, name, default)
     assert getattr(kind(), name) == default

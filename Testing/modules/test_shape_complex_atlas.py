@@ -48,4 +48,6 @@ def test_the_example_runs_and_the_scene_follows_the_sliders(host):
     user.set(view="departure", subject="person 1")
     shown = slicer.util.arrayFromModelPointData(logic.nodes["departure"], models.SHOWN)
     assert np.allclose(shown, result.departure("person 1"))
+    user.set(view="groupIndices")
+    assert logic.nodes["indices by group"].GetNumberOfRows() == 1 + len(result.structures)
     assert not host.dialogs

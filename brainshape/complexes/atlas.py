@@ -112,10 +112,13 @@ def field_of(
     return levelled(shape.field, settings, territories, alone)
 
 
-def indices(subject: float, atlas: float, shared: float) -> dict[str, float]:
-    """The paper's three indices, from two volumes and their overlap's. Similarity is Dice's."""
+def indices(subject: float, atlas: float, shared: float, counted: float = 0) -> dict[str, float]:
+    """The paper's three indices, from two volumes and their overlap's. Similarity is Dice's.
+
+    `counted` is the subject's volume on the overlap's grid, if that differs.
+    """
     return {
         "volume_index": subject / atlas if atlas else np.nan,
-        "similarity_index": 2 * shared / (subject + atlas),
+        "similarity_index": 2 * shared / ((counted or subject) + atlas),
         "difference_index": 2 * abs(subject - atlas) / (subject + atlas),
     }

@@ -20,6 +20,7 @@ _NOISE = 1e-6  # a squared angle that single precision cannot tell from none
 _MOST_CURVE_MODES = 30
 _FOLDS = 30
 _SAMPLES = 500
+_LIKE_VARIANCE = 0.4  # of log variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Modes:
     fields: Floats  # (k, n_voxels): mm added to the signed distance by one standard deviation
 
     def scores(self, densities: Densities, cosines: Floats) -> Floats:
-        """(n, k) in standard deviations, given each subject's inner product with the centre."""
+        """(n, k) over `deviations`, given each subject's inner product with the centre."""
         along = densities.along(self.directions)
         return along * hypersphere.log_scale(cosines)[:, None] / self.deviations
 
@@ -70,7 +71,8 @@ def quality_curves(
 
     Generalisation is the mean error in rebuilding a subject from a model of the others: one is
     left out at a time, or a thirtieth of a larger cohort. Specificity is the mean distance from a
-    random density of the model to the nearest subject.
+    random density of the model to the nearest subject. `newcomer_sd` is the spread along the
+    mode of people outside the cohort, judged from those left out; 0 if there are too few.
     """
     size, random = len(gram), np.random.default_rng(seed)
     points = _coordinates(gram, 0.0)  # as good as the densities, and no longer than n
@@ -78,18 +80,19 @@ def quality_curves(
     base = centre @ points / np.linalg.norm(centre @ points)
     axes, variances = _model(points, base)
     count = min(len(axes), _MOST_CURVE_MODES)
-    errors = np.zeros((size, count))
+    errors, held_out = np.zeros((2, size, count))
     for done, left_out in enumerate(np.array_split(random.permutation(size), min(size, _FOLDS))):
         progress(done / _FOLDS)
         others = np.delete(points, left_out, axis=0)
         mean = hypersphere.frechet_mean(others @ others.T).coefficients @ others
         training_axes, _ = _model(others, mean)
         scores = hypersphere.log(mean, points[left_out]) @ training_axes.T
+        held_out[left_out, : len(training_axes)] = scores[:, :count]
         for kept in range(1, count + 1):
             rebuilt = hypersphere.exp(mean, scores[:, :kept] @ training_axes[:kept])
             errors[left_out, kept - 1] = hypersphere.distance(rebuilt, points[left_out])
     draws = random.normal(size=(_SAMPLES, count)) * np.sqrt(variances[:count])
-    rows = []
+    rows, spreads = [], _newcomer_spreads(held_out, variances[:count])
     for kept in range(1, count + 1):
         nearest = (hypersphere.exp(base, draws[:, :kept] @ axes[:kept]) @ points.T).max(axis=1)
         rows.append(
@@ -100,9 +103,20 @@ def quality_curves(
                 "compactness_percent": float(100 * variances[:kept].sum() / variances.sum()),
                 "generalisation": float(errors[:, kept - 1].mean()),
                 "specificity": float(np.arccos(np.minimum(nearest, 1)).mean()),
+                "newcomer_sd": float(spreads[kept - 1]),
             }
         )
     return rows
+
+
+def _newcomer_spreads(held_out: Floats, variances: Floats) -> Floats:
+    """(k,) from the (n, k) scores of each subject on the modes of the others.
+
+    Modes of like variance mix when one subject goes, so they share their estimates.
+    """
+    ratios, known = np.mean(held_out**2, axis=0) / variances, held_out.all(axis=0)
+    weights = np.exp(-((np.log(variances[:, None] / variances) / _LIKE_VARIANCE) ** 2) / 2) + 1e-12
+    return np.sqrt(variances * (weights @ (ratios * known)) / np.maximum(weights @ known, 1e-300))
 
 
 def _model(points: Floats, base: Floats) -> tuple[Floats, Floats]:

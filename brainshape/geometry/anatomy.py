@@ -55,7 +55,7 @@ _SPELLINGS = {
     "accumbens": "accumbensarea nucleusaccumbens accumbensnucleus nacc nac accu",
     "pallidum": "globuspallidus pallidus pall",
     "thalamus": "thalamusproper thal",
-    "hippocampus": "hipp",
+    "hippocampus": "hippocampalformation hipp",
     "amygdala": "amyg",
     "striatum": "",
     "ventricle": "lateralventricle lateralventrical ventriclelateral latvent",

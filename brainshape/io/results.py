@@ -113,16 +113,7 @@ class _Tables(Mapping[str, list[dict[str, Any]]]):
 
 
 class Result:
-    """A finished study's folder. Each study's subclass reads its files when they are asked for.
-
-    Args:
-        folder: It holds a result.json, which becomes `record`.
-
-    Example:
-        >>> result = brainshape.open_result("complex-atlas")
-        >>> result.settings.modes, result.dataframe("structures")["id"].nunique()
-        (1, 3)
-    """
+    """A finished study's folder. Each study's subclass reads its files when they are asked for."""
 
     kind: ClassVar[str]
     kinds: ClassVar[dict[str, type["Result"]]] = {}

@@ -65,6 +65,26 @@ def group_section(tested: Surface, rows: Rows, description: str, alpha: float) -
     )
 
 
+def group_index_section(rows: Rows) -> Section:
+    """Each group's indices, as mean and standard deviation."""
+
+    def cell(row: Mapping[str, Any], name: str) -> str:
+        mean, sd = row[f"{name}_mean"], row[f"{name}_sd"]
+        return f"{mean:.3f}" + (f" \u00b1 {sd:.3f}" if np.isfinite(sd) else "")
+
+    names = [name.removesuffix("_mean") for name in rows[0] if name.endswith("_mean")]
+    return Section(
+        "Indices by group",
+        "Mean \u00b1 standard deviation. Subjects fit an atlas that they helped to build a little "
+        "better than newcomers do.",
+        table=[
+            {key: row[key] for key in ("group", "structure", "subjects")}
+            | {name: cell(row, name) for name in names}
+            for row in rows
+        ],
+    )
+
+
 def index_section(
     indices: Rows, structures: Rows, scores: Floats, groups: Mapping[str, str]
 ) -> Section:

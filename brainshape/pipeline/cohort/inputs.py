@@ -34,6 +34,7 @@ INPUTS = {
     "label": Input("other", ambiguous=True),
     "region": Input("other", ambiguous=True),
     "image": Input("volume"),
+    "transform": Input("other", ambiguous=True),
     "parcellation": Input("volume"),
     "tissue": Input("volume"),
     "landmarks": Input("markups"),

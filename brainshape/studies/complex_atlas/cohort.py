@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from brainshape.arrays import Floats
-from brainshape.complexes.grids import Grid, translation
+from brainshape.complexes.grids import Grid, moved, translation
 from brainshape.io.file_names import safe_file_names
-from brainshape.io.surfaces import LPS_FLIP
+from brainshape.io.transforms import itk_transform_text
 from brainshape.pipeline.cohort import Cohort
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.studies.complex_atlas import subjects
 from brainshape.studies.complex_atlas.result import ALIGNED, TRANSFORM
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
-from brainshape.studies.complex_atlas.subjects import Subject
+from brainshape.studies.complex_atlas.subjects import Extras, Subject
 
 _MOST_BYTES_IN_MEMORY = 2**30
 _PLANES = {
@@ -32,7 +32,8 @@ _PLANES = {
 class Complexes:
     """The subjects who have not failed so far, of whom there must be at least `least`."""
 
-    def __init__(self, run: Run, table: Cohort, least: int) -> None:
+    def __init__(self, run: Run, table: Cohort, least: int, automatic: bool) -> None:
+        self.automatic = automatic  # whether the atlas's setting align is auto
         self.run, self.table, self._least = run, table, least
         self.stems = safe_file_names(table.ids)
         self._subjects = {
@@ -40,6 +41,7 @@ class Complexes:
         }
         self.names: list[str] = []  # of the structures
         self.axes: list[int] = []  # the RAS axes along which the images extend
+        self.alignment = ""  # one of `alignment.DESCRIPTIONS`
         self.native: dict[str, Any] = {}  # what `subjects.extract` found
         self.placed: dict[str, Any] = {}  # what `subjects.place` found
         self._require()
@@ -71,7 +73,7 @@ class Complexes:
         self,
         structures: Sequence[str],
         settings: ComplexComparisonSettings,
-        with_images: bool,
+        extras: Extras,
         progress: Progress,
         axes: Sequence[int] = (),
     ) -> None:
@@ -80,7 +82,7 @@ class Complexes:
         self.native = self.map(
             "Reading",
             subjects.extract,
-            lambda name: (rows[name], structures, settings, with_images),
+            lambda name: (rows[name], structures, settings, extras),
             progress,
         )
         summaries = self.native.values()
@@ -123,16 +125,27 @@ class Complexes:
         """The transform that aligns nothing, for an atlas whose plane, if 2D, has this point."""
         return translation(np.where(np.isin(range(3), self.axes), 0, -through))
 
-    def fail_distant(self, centre: Floats, radius: float) -> None:
-        """Without alignment, fail those who lie too far from a point to overlap a complex there."""
-        away = {
-            name: np.linalg.norm((subject.fields().centre - centre)[self.axes])
+    def centres(self, transforms: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The middle of each subject's complex, in the atlas's frame."""
+        return {
+            name: moved(np.linalg.inv(transforms[name]), subject.fields().centre)
             for name, subject in self.subjects.items()
+        }
+
+    def fail_distant(self, transforms: Mapping[str, Floats], centre: Floats, radius: float) -> None:
+        """Fail those whom unfitted transforms leave too far from a point to overlap a complex."""
+        remedy = (
+            "Choose an alignment other than none, or register the subjects first."
+            if self.alignment == "none"
+            else "Check its transform, which must resample the subject onto the template."
+        )
+        away = {
+            name: np.linalg.norm((middle - centre)[self.axes])
+            for name, middle in self.centres(transforms).items()
         }
         self.fail(
             {
-                name: f"its structures lie {distance:.0f} mm from the atlas's. Choose an "
-                "alignment other than none, or register the subjects first."
+                name: f"its structures lie {distance:.0f} mm from the atlas's. {remedy}"
                 for name, distance in away.items()
                 if distance > 2 * radius
             }
@@ -151,7 +164,7 @@ class Complexes:
         for name in self.placed:
             to_native = np.linalg.solve(self.native[name]["flattening"], transforms[name])
             path = self.run.path(TRANSFORM.format(self.stems[name]))
-            path.write_text(_itk_transform(to_native), "ascii")
+            path.write_text(itk_transform_text(to_native), "ascii")
 
     def distances(self, region: int) -> Floats:
         """(n_subjects, n_voxels) signed distances of the whole complex (0), or of a structure."""
@@ -168,13 +181,3 @@ class Complexes:
 
     def _require(self) -> None:
         self.run.require(self.subjects, self._least)
-
-
-def _itk_transform(matrix: Floats) -> str:
-    """The text of a .tfm file, which is in LPS, and takes the atlas's points to the subject's."""
-    linear, shift = matrix[:3, :3] * np.outer(LPS_FLIP, LPS_FLIP), matrix[:3, 3] * LPS_FLIP
-    return (
-        "#Insight Transform File V1.0\n#Transform 0\nTransform: AffineTransform_double_3_3\n"
-        f"Parameters: {' '.join(f'{value:.12g}' for value in (*linear.ravel(), *shift))}\n"
-        "FixedParameters: 0 0 0\n"
-    )

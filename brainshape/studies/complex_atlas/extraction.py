@@ -24,6 +24,7 @@ _MOST_STRUCTURES = 255
 _SPECK = 0.02  # of a structure's voxels
 _STRAY_VOXELS = 3  # how far a speck may lie outside the box of the rest
 _IMAGE_MARGIN = 0.3  # of the complex's longest side
+_MOST_IMAGE_VOXELS = 2_200_000  # of a whole image: 256 cubed at half the resolution
 
 
 def complex_in(
@@ -101,8 +102,8 @@ def flattened_affine(volume: Volume, matrix: Floats, axes: Sequence[int]) -> Flo
     return affine
 
 
-def image_around(path: Path, shapes: Volume, matrix: Floats, notes: Notes) -> Volume:
-    """The part of an image round a subject's complex, which `matrix` has flattened."""
+def image_around(path: Path, shapes: Volume, matrix: Floats, notes: Notes, whole: bool) -> Volume:
+    """An image, or its part round a subject's complex, which `matrix` has flattened."""
     image, axes = read_volume(path, notes), free_axes(shapes.values.shape)
     if image.values.ndim > 3 or len(free_axes(image.values.shape)) != len(axes):
         raise InputError(
@@ -120,5 +121,11 @@ def image_around(path: Path, shapes: Volume, matrix: Floats, notes: Notes) -> Vo
             f"{path}: the image shows nothing where its labels lie. Give the image that they were "
             "drawn on."
         )
+    if whole:
+        step = int(np.ceil((image.values.size / _MOST_IMAGE_VOXELS) ** (1 / len(axes))))
+        values = ndimage.gaussian_filter(np.nan_to_num(image.values.astype(np.float32)), step // 2)
+        steps = np.where(np.array(values.shape) > step, step, 1)
+        values, low = values[tuple(slice(None, None, each) for each in steps)], np.zeros(3)
+        affine = affine @ np.diag([*steps, 1])
     # Nothing is zero, so this only puts the axes in RAS order.
     return cropped(Volume(values - values.min() + np.ptp(values), affine @ translation(low)))

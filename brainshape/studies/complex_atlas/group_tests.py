@@ -15,11 +15,10 @@ from brainshape.stats.permutations import Permutations
 from brainshape.stats.settings import ModelSettings
 from brainshape.stats.vectors import vector_test
 from brainshape.studies.complex_atlas.cohort import Complexes
+from brainshape.studies.complex_atlas.group_indices import WHOLE
 from brainshape.studies.complex_atlas.measures import Measures
 from brainshape.studies.complex_atlas.result import Rows
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
-
-WHOLE = "whole complex"
 
 
 def design_of(cohort: Complexes, settings: ComplexComparisonSettings) -> Design | None:

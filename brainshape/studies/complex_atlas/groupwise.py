@@ -9,12 +9,14 @@ from scipy.linalg import sqrtm
 from brainshape.arrays import Floats
 from brainshape.complexes.alignment import Fields, mean_template, unbiased
 from brainshape.complexes.grids import Grid, moved, shared_lattice, upright_lattice
-from brainshape.complexes.intensities import mean_image
+from brainshape.complexes.intensities import mean_head_image, mean_image
 from brainshape.errors import InputError
 from brainshape.geometry.volume import Volume
+from brainshape.io.results import write_arrays
 from brainshape.progress import Progress
+from brainshape.studies.complex_atlas import alignment
 from brainshape.studies.complex_atlas.cohort import Complexes
-from brainshape.studies.complex_atlas.result import MEAN_IMAGE, TEMPLATE
+from brainshape.studies.complex_atlas.result import HEAD, MEAN_IMAGE, TEMPLATE
 from brainshape.studies.complex_atlas.settings import ComplexAtlasSettings
 from brainshape.studies.complex_atlas.storage import save_volumes
 from brainshape.studies.complex_atlas.subjects import align_image, align_labels
@@ -65,16 +67,21 @@ def align_groupwise(
     The first round is to the most typical subject, and each later one to the mean of the last.
     After every round the frame moves to the cohort's mean. The templates are left in the result.
     """
-    run, template = cohort.run, _most_typical(cohort)
+    run, method, typical = cohort.run, cohort.alignment, _most_typical(cohort)
+    template = cohort.subjects[typical].fields()
     # A 2D atlas lies in the mean of the subjects' planes.
     planes = -np.mean([cohort.native[name]["flattening"] for name in cohort.subjects], axis=0)
     unmoved = cohort.unmoved(planes[:3, 3])
-    if settings.align == "none":
-        centres = [each.fields().centre for each in cohort.subjects.values()]
-        cohort.fail_distant(np.median(centres, axis=0), np.sqrt(np.trace(template.covariance)))
-        return dict.fromkeys(cohort.subjects, unmoved), template.in_frame(unmoved), []
+    if method in ("none", alignment.BY_TRANSFORMS):
+        given = dict.fromkeys(cohort.subjects, unmoved)
+        given = given if method == "none" else alignment.given_transforms(cohort)
+        centre = np.median(list(cohort.centres(given).values()), axis=0)
+        cohort.fail_distant(given, centre, np.sqrt(np.trace(template.covariance)))
+        typical = typical if typical in cohort.subjects else _most_typical(cohort)
+        return given, cohort.subjects[typical].fields().in_frame(given[typical]), []
 
     transforms: Transforms = {}
+    label_kind, image_kind = alignment.kinds_of_fit(method)
     history, rounds = [], _LABEL_ROUNDS + with_images * _IMAGE_ROUNDS
     for done in range(rounds):
         stage, part = (
@@ -84,13 +91,16 @@ def align_groupwise(
         target, everyone = run.scratch / "template.npz", cohort.subjects
         if done < _LABEL_ROUNDS:
             save_volumes(target, template.structures)
-            fitted = fit_labels(cohort, stage, target, settings.align, transforms, part)
+            fitted = fit_labels(cohort, stage, target, label_kind, transforms, part)
         else:
-            image = mean_image(((everyone[k].image(), transforms[k]) for k in everyone), template)
-            save_volumes(target, [image])
-            fitted = fit_images(
-                cohort, stage, target, settings.align, transforms, settings.seed, part
-            )
+            scans = ((everyone[k].image(), transforms[k]) for k in everyone)
+            whole = method == alignment.BY_IMAGES
+            images = mean_head_image(scans, template) if whole else (mean_image(scans, template),)
+            save_volumes(target, images)
+            fitted = fit_images(cohort, stage, target, image_kind, transforms, settings.seed, part)
+        if method == alignment.BY_HEAD and not done:  # Later rigid fits keep this stretch.
+            usual = alignment.usual_head(cohort, fitted)
+            fitted = alignment.to_usual_head(cohort, fitted, usual, template.centre)
         if transforms:
             points = np.concatenate(template.points)[::10]
             shifts = [moved(fitted[name] - transforms[name], points) for name in fitted]
@@ -103,9 +113,10 @@ def align_groupwise(
             template = mean_template(_fields(cohort, transforms, part.part(1, 1)), template)
     save_volumes(run.path(TEMPLATE), template.structures)
     if with_images:
-        save_volumes(
-            run.path(MEAN_IMAGE), [Volume(image.values, np.linalg.solve(change, image.affine))]
-        )
+        stored = [Volume(each.values, np.linalg.solve(change, each.affine)) for each in images]
+        save_volumes(run.path(MEAN_IMAGE), stored)
+    if method == alignment.BY_HEAD:
+        write_arrays(run.path(HEAD), {"covariance": alignment.usual_head(cohort, transforms)})
     return transforms, template, history
 
 
@@ -117,7 +128,7 @@ def _fields(
         yield subject.fields(), transforms[name]
 
 
-def _most_typical(cohort: Complexes) -> Fields:
+def _most_typical(cohort: Complexes) -> str:
     """The subject whose pose, extent and sizes are nearest to the cohort's median."""
     everyone, described = list(cohort.subjects.values()), []
     for subject in everyone:
@@ -128,7 +139,7 @@ def _most_typical(cohort: Complexes) -> Fields:
         extent = sqrtm(fields.covariance).ravel()
         described.append([*fields.offsets.ravel(), *extent, *sizes ** (1 / len(fields.axes))])
     distances = np.linalg.norm(described - np.median(described, axis=0), axis=1)
-    return everyone[distances.argmin()].fields()
+    return list(cohort.subjects)[distances.argmin()]
 
 
 def choose_grids(

@@ -13,12 +13,14 @@ from brainshape.complexes.grids import Grid, resampled, sampled
 from brainshape.complexes.modes import tangent_coordinates
 from brainshape.complexes.surfaces import outline_points
 from brainshape.geometry.surface import Surface
+from brainshape.notes import Notes
 from brainshape.progress import Progress
 from brainshape.stats.outliers import flag_outliers
 from brainshape.studies.complex_atlas.cohort import Complexes
-from brainshape.studies.complex_atlas.result import Rows
+from brainshape.studies.complex_atlas.result import ComplexAtlasResult, Rows
 
 _RESOLUTION = 2e-3  # radians: single precision cannot tell a smaller angle from none
+_SAME_SCORE = 0.5  # standard deviations: how far a new alignment may move a subject's scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +59,16 @@ def measure(cohort: Complexes, atlas: Atlas, surface: Surface, progress: Progres
         for name, distances, angle in zip(
             ids, densities.distances, np.arccos(cosines), strict=True
         ):
-            volume, native = cohort.placed[name]["volumes"][region], _native(cohort, name, region)
+            counted, native = cohort.placed[name]["volumes"][region], _native(cohort, name, region)
+            volume = cohort.placed[name]["exact_volumes"][region] if cohort.automatic else counted
             shared = np.count_nonzero(distances[inside] < 0) * labels.voxel_volume
-            row: dict[str, Any] = indices(volume, shape.volume, shared)
+            row: dict[str, Any] = indices(volume, shape.volume, shared, counted)
             if region:
                 shared = np.count_nonzero(distances[labelled] < 0) * labels.voxel_volume
                 alone = {f"{index}_alone": value for index, value in row.items()}
                 row = {
                     "structure": cohort.names[region - 1],
-                    **indices(volume, size, shared),
+                    **indices(volume, size, shared, counted),
                     **alone,
                 }
             row["geodesic_distance"] = float(angle * (angle > _RESOLUTION))
@@ -74,6 +77,34 @@ def measure(cohort: Complexes, atlas: Atlas, surface: Surface, progress: Progres
             )
         rows.append(region_rows)
     return Measures(rows, tangents, scores, departures)
+
+
+def newcomer_scores(measures: Measures, saved: ComplexAtlasResult, notes: Notes) -> Floats:
+    """(n, n_modes), in standard deviations of people who did not help to build the atlas.
+
+    A mode is fitted to its own subjects, so others spread less along it. Whoever is one of those
+    subjects, by their volumes and scores, stays on the scale that they had there.
+    """
+    count = measures.scores.shape[1]
+    spreads = [row["newcomer_sd"] for row in saved.modes if row.get("newcomer_sd")][:count]
+    if not spreads:
+        if count and len(saved.subjects) > 2:
+            notes.warn(
+                f"{saved.folder}: this atlas does not know how far newcomers spread on its modes, "
+                "so their scores are too small. Build it again to have them in standard deviations."
+            )
+        return measures.scores
+    spreads += spreads[-1:] * (count - len(spreads))
+    scores = measures.scores * saved.model.modes.deviations / spreads
+    volumes, known = (
+        np.reshape([row["native_volume_mm3"] for row in rows], (-1, len(saved.structures)))
+        for rows in (measures.structure_rows, saved.structure_indices)
+    )
+    for place, fitted in enumerate(measures.scores):
+        alike = np.isclose(known, volumes[place], rtol=1e-5).all(axis=1)
+        if (np.abs(saved.scores[alike] - fitted).max(axis=1) < _SAME_SCORE).any():
+            scores[place] = fitted
+    return scores
 
 
 def _native(cohort: Complexes, subject: str, region: int) -> float:

@@ -15,15 +15,18 @@ from brainshape.progress import Progress
 from brainshape.report import complexes as report
 from brainshape.report.page import Section
 from brainshape.studies.complex_atlas import result
+from brainshape.studies.complex_atlas.alignment import DESCRIPTIONS, warn_if_absorbing
 from brainshape.studies.complex_atlas.cohort import Complexes
+from brainshape.studies.complex_atlas.group_indices import group_indices
 from brainshape.studies.complex_atlas.group_tests import compare_groups, design_of
-from brainshape.studies.complex_atlas.measures import flagged, measure
-from brainshape.studies.complex_atlas.result import Rows
+from brainshape.studies.complex_atlas.measures import flagged, measure, newcomer_scores
+from brainshape.studies.complex_atlas.result import ComplexAtlasResult, Rows
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
 
 WRITES = (
     "aligned", "transforms", "statistics", SUBJECTS, result.ATLAS, result.SURFACE, result.NAMES,
     result.STRUCTURES, result.SCORES, result.DEPARTURES, result.GROUP_TESTS, result.GROUP_MAP,
+    result.GROUP_INDICES,
 )  # fmt: skip
 
 
@@ -32,9 +35,12 @@ def write_measures(
     atlas: Atlas,
     settings: ComplexComparisonSettings,
     progress: Progress,
-    usual: tuple[Rows, Rows] | None = None,
+    saved: ComplexAtlasResult | None = None,
 ) -> tuple[dict[str, Any], list[Section], str]:
-    """Returns what result.json holds of them, their sections of the report, and a summary."""
+    """Returns what result.json holds of them, their sections of the report, and a summary.
+
+    With a `saved` atlas the subjects are newcomers, who are judged by its cohort.
+    """
     run, names, ids = cohort.run, cohort.names, list(cohort.subjects)
     surface = labelled_border(atlas.whole.field, atlas.territories)
     write_volume(atlas.labels(), run.path(result.ATLAS))
@@ -42,7 +48,9 @@ def write_measures(
     write_table(run.path(result.NAMES), [{"name": n, "value": k} for k, n in enumerate(names, 1)])
 
     measures = measure(cohort, atlas, surface, progress.part(0, 0.4))
+    usual = (saved.indices, saved.structure_indices) if saved else None
     indices = flagged(measures.rows[0], measures.structure_rows, usual)
+    scores = newcomer_scores(measures, saved, run.notes) if saved else measures.scores
     run.write_subjects(
         {
             row["id"]: {**row, "labels": result.ALIGNED.format(cohort.stems[row["id"]])}
@@ -53,8 +61,8 @@ def write_measures(
     write_table(
         run.path(result.SCORES),
         [
-            {"id": name, **{f"mode_{k}": score for k, score in enumerate(scores, 1)}}
-            for name, scores in zip(ids, measures.scores, strict=True)
+            {"id": name, **{f"mode_{k}": score for k, score in enumerate(each, 1)}}
+            for name, each in zip(ids, scores, strict=True)
         ],
     )
     write_arrays(
@@ -65,6 +73,7 @@ def write_measures(
     tests: Rows = []
     sections, groups, statistics = [], dict.fromkeys(ids, ""), None
     if design := design_of(cohort, settings):
+        warn_if_absorbing(cohort, cohort.alignment)
         tests, findings = compare_groups(
             measures, cohort, surface, design, settings, progress.part(0.4, 0.6)
         )
@@ -79,16 +88,20 @@ def write_measures(
                 ids[row]: design.levels[k]
                 for row, k in zip(design.rows, design.groups, strict=True)
             }
+    by_group = group_indices(indices, measures.structure_rows, groups)
+    by_group += group_indices(*usual, {}, "the atlas's cohort") if usual else []
+    write_table(run.path(result.GROUP_INDICES), by_group)
     progress(0.6, "Drawing the report")
     sections += [
-        report.index_section(indices, measures.structure_rows, measures.scores, groups),
+        report.group_index_section(by_group),
+        report.index_section(indices, measures.structure_rows, scores, groups),
         report.departure_section(surface, measures.departures, indices, progress.part(0.6, 1)),
     ]
     count = sum(bool(row["flags"]) for row in indices)
     summary = (
         f"{len(ids)} of {len(ids) + len(run.failed)} subjects. Mean similarity index: "
         f"{np.mean([row['similarity_index'] for row in indices]):.3f}. "
-        f"Flagged by QC: {count or 'none'}."
+        f"Flagged by QC: {count or 'none'}. {DESCRIPTIONS[cohort.alignment]}"
     )
     details = {
         "subjects": {name: cohort.stems[name] for name in ids},
@@ -96,7 +109,9 @@ def write_measures(
         "groups": groups,
         "indices": indices,
         "structure_indices": measures.structure_rows,
-        "scores": measures.scores,
+        "group_indices": by_group,
+        "alignment": cohort.alignment,
+        "scores": scores,
         "group_tests": tests,
         "statistics": statistics,
         "tested": design.description if design else "",

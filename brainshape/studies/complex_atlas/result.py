@@ -19,6 +19,7 @@ from brainshape.io.surfaces import read_mesh
 from brainshape.io.volumes import read_volume
 from brainshape.pipeline.findings import read_findings
 from brainshape.stats.findings import Findings
+from brainshape.studies.complex_atlas.group_indices import group_indices
 from brainshape.studies.complex_atlas.settings import (
     ComplexAtlasSettings,
     ComplexComparisonSettings,
@@ -29,12 +30,14 @@ ATLAS, SURFACE, NAMES = "atlas.nii.gz", "atlas.vtp", "atlas_labels.csv"
 ALIGNED, TRANSFORM = "aligned/{}.nii.gz", "transforms/{}.tfm"
 STRUCTURES, SCORES, DEPARTURES = "structures.csv", "scores.csv", "departures.npz"
 GROUP_TESTS, GROUP_MAP, STATISTICS = "group_tests.csv", "group_map.vtp", "statistics/"
+GROUP_INDICES = "group_indices.csv"
 
 # Only in an atlas.
 DISTANCE, DENSITY, KEPT = "distance.nii.gz", "density.nii.gz", "atlas_topology.nii.gz"
 ALONE, MODE_SHAPE = "alone/{}.nii.gz", "modes/mode-{}_{}.{}"
 MODES, TOPOLOGY, CONVERGENCE = "modes.csv", "topology.csv", "convergence.csv"
 MODEL, TEMPLATE, MEAN_IMAGE = "model/atlas.npz", "model/template.npz", "model/image.npz"
+HEAD = "model/head.npz"
 
 Rows = list[dict[str, Any]]
 
@@ -61,8 +64,20 @@ class ComplexComparisonResult(CohortResult):
         return self.record["structure_indices"]
 
     @property
+    def group_indices(self) -> Rows:
+        """The rows of group_indices.csv: each group's mean and SD of the indices, by structure."""
+        stored = self.record.get("group_indices")
+        return stored or group_indices(self.indices, self.structure_indices, self.record["groups"])
+
+    @property
+    def alignment(self) -> str:
+        """What aligned the subjects: transforms, images, head, or a choice of the setting align."""
+        built = self.record.get("atlas_settings") or self.record["settings"]
+        return self.record.get("alignment") or ComplexAtlasSettings.from_stored(built).align
+
+    @property
     def scores(self) -> Floats:
-        """(n_subjects, n_modes), in standard deviations of the atlas's cohort."""
+        """(n_subjects, n_modes), in standard deviations of people like the atlas's."""
         return np.array(self.record["scores"], float)
 
     @property
@@ -117,7 +132,7 @@ class ComplexAtlasResult(ComplexComparisonResult):
 
     @property
     def modes(self) -> Rows:
-        """The rows of modes.csv: variance, compactness, generalisation and specificity."""
+        """The rows of modes.csv: each mode's variance, newcomers' spread and the quality curves."""
         return self.record["modes"]
 
     @property

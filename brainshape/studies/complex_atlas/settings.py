@@ -40,9 +40,12 @@ class ComplexAtlasSettings(ComplexComparisonSettings, MeanSettings):
         names="structure",
     )
     align: str = setting(
-        "affine",
-        "What is removed before shapes are compared.",
-        choices=("affine", "similarity", "rigid", "none"),
+        "auto",
+        "What is removed before shapes are compared. auto takes size from outside the structures: "
+        "from a column transform, the images or the brain's outline, or else keeps it. affine and "
+        "similarity fit the structures themselves, and so absorb part of a disease.",
+        choices=("auto", "affine", "similarity", "rigid", "none"),
+        formerly="affine",
     )
     use_images: bool = setting(
         True, "If the cohort has a column image, align by the images' mutual information."

@@ -7,6 +7,7 @@ from brainshape.pipeline.cohort import CohortSource, load_cohort
 from brainshape.pipeline.reference import check_reference
 from brainshape.pipeline.run import Run
 from brainshape.studies.complex_atlas import outputs, result
+from brainshape.studies.complex_atlas.alignment import automatic_alignment
 from brainshape.studies.complex_atlas.atlas_outputs import write_atlas
 from brainshape.studies.complex_atlas.averaging import average
 from brainshape.studies.complex_atlas.cohort import Complexes
@@ -14,7 +15,7 @@ from brainshape.studies.complex_atlas.group_tests import design_of
 from brainshape.studies.complex_atlas.groupwise import align_groupwise, choose_grids
 from brainshape.studies.complex_atlas.result import ComplexAtlasResult
 from brainshape.studies.complex_atlas.settings import ComplexAtlasSettings
-from brainshape.studies.complex_atlas.subjects import IMAGE, LABELS
+from brainshape.studies.complex_atlas.subjects import IMAGE, LABELS, TRANSFORM, Extras
 
 _WRITES = (
     *outputs.WRITES, "alone", "model", "modes", result.DISTANCE, result.DENSITY, result.KEPT,
@@ -28,28 +29,19 @@ def build_complex_atlas(
     settings: ComplexAtlasSettings | None = None,
     job: Job | None = None,
 ) -> ComplexAtlasResult:
-    """Build the atlas of a set of structures, and measure the cohort against it.
+    """Build the atlas of a set of structures, and measure the cohort against it, in `output`.
 
-    Args:
-        cohort: A table, a folder or a DataFrame. Its column `labels` names 2D or 3D label volumes,
-            and `image`, if there is one, the images that they were drawn on.
-        output: The folder to write.
-        settings: See `ComplexAtlasSettings`.
-        job: The workers, and who hears of progress.
-
-    Example:
-        >>> settings = brainshape.ComplexAtlasSettings(
-        ...     structures="hippocampus", label_table="freesurfer", modes=1
-        ... )
-        >>> cohort = "complexes/cohort.csv"
-        >>> atlas = brainshape.build_complex_atlas(cohort, "complex-atlas", settings)
-        >>> atlas.structures
-        ['left-hippocampus', 'right-hippocampus']
+    The cohort's column `labels` names 2D or 3D label volumes. It may have `image`, the images that
+    they were drawn on, or `transform`, each subject's registration to one template.
     """
     settings, notes = settings or ComplexAtlasSettings(), Notes()
-    table = load_cohort(cohort, settings, notes).with_inputs([LABELS], [IMAGE])
+    table, automatic = load_cohort(cohort, settings, notes), settings.align == "auto"
+    given = automatic and table.names_files(TRANSFORM)
+    table = table.with_inputs([LABELS, *[TRANSFORM] * given], [IMAGE])
     check_reference(table, settings.reference)
-    with_images = settings.use_images and table.has(IMAGE) and settings.align != "none"
+    with_images = (
+        settings.use_images and table.has(IMAGE) and settings.align != "none" and not given
+    )
     with Run(
         ComplexAtlasResult.kind,
         output,
@@ -60,11 +52,13 @@ def build_complex_atlas(
         writes=_WRITES,
         notes=notes,
     ) as run:
-        subjects, part = Complexes(run, table, least=2), run.progress.part
+        subjects, part = Complexes(run, table, least=2, automatic=automatic), run.progress.part
         design_of(subjects, settings)
 
         # Everyone's structures are aligned groupwise, and become signed distance transforms.
-        subjects.read(settings.structures, settings, with_images, part(0, 0.2))
+        extras = Extras(image=with_images, whole_image=automatic, transform=given)
+        subjects.read(settings.structures, settings, extras, part(0, 0.2))
+        subjects.alignment = automatic_alignment(subjects, extras) if automatic else settings.align
         transforms, template, moves = align_groupwise(
             subjects, settings, with_images, part(0.2, 0.45)
         )

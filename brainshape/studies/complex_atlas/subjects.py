@@ -11,10 +11,12 @@ from brainshape.arrays import Floats
 from brainshape.complexes.alignment import Fields, fit
 from brainshape.complexes.distances import signed_distance, voxel_size
 from brainshape.complexes.grids import Grid, free_axes, moved, padded, resampled
+from brainshape.complexes.heads import head_of
 from brainshape.complexes.intensities import fit_image
 from brainshape.complexes.topology import topology
 from brainshape.errors import InputError
 from brainshape.geometry.volume import Volume
+from brainshape.io.transforms import read_transform
 from brainshape.io.volumes import write_volume
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Row
@@ -23,7 +25,16 @@ from brainshape.studies.complex_atlas import extraction
 from brainshape.studies.complex_atlas.settings import ComplexComparisonSettings
 from brainshape.studies.complex_atlas.storage import load_volumes, save_volumes
 
-LABELS, IMAGE = "labels", "image"  # the cohort's columns
+LABELS, IMAGE, TRANSFORM = "labels", "image", "transform"  # the cohort's columns
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What is read beside a subject's complex."""
+
+    image: bool = False
+    whole_image: bool = False  # or else only the part round the complex
+    transform: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,11 +67,14 @@ def extract(
     row: Row,
     structures: Sequence[str],
     settings: ComplexComparisonSettings,
-    with_image: bool,
+    extras: Extras,
     *,
     notes: Notes,
 ) -> dict[str, Any]:
-    """Keep a subject's complex, and return its `volumes` by structure, `axes` and `flattening`."""
+    """Keep a subject's complex, and return its `volumes` by structure, `axes` and `flattening`.
+
+    Also their `head` and their given `transform`, either of which may be None.
+    """
     labels = read_segmentation(row.file(LABELS), settings.label_table, notes, settings.threshold)
     matrix, axes = extraction.flattening(labels, labels.name)
     labels = replace(labels, affine=extraction.flattened_affine(labels, matrix, axes))
@@ -69,10 +83,19 @@ def extract(
     subject.folder.mkdir(parents=True, exist_ok=True)
     save_volumes(subject.folder / "labels.npz", [shapes])
     save_volumes(subject.folder / "fields.npz", Fields.of(shapes).structures)
-    if with_image:
-        image = extraction.image_around(row.file(IMAGE), shapes, matrix, notes)
+    if extras.transform and len(axes) < 3:
+        raise InputError(f"{labels.name}: a 2D image takes no transform. Choose another alignment.")
+    if extras.image:
+        image = extraction.image_around(row.file(IMAGE), shapes, matrix, notes, extras.whole_image)
         save_volumes(subject.folder / "image.npz", [image])
-    return {"volumes": volumes, "axes": axes, "flattening": matrix, "voxel": voxel_size(shapes)}
+    return {
+        "volumes": volumes,
+        "axes": axes,
+        "flattening": matrix,
+        "voxel": voxel_size(shapes),
+        "head": head_of(labels),
+        "transform": read_transform(row.file(TRANSFORM)) if extras.transform else None,
+    }
 
 
 def align_labels(
@@ -87,7 +110,8 @@ def align_image(
 ) -> Floats:
     """The transform from the mean image to the subject's."""
     try:
-        return fit_image(subject.image(), load_volumes(mean)[0], kind, start, seed)
+        target, *mask = load_volumes(mean)
+        return fit_image(subject.image(), target, kind, start, seed, *mask)
     except RuntimeError:
         raise InputError(
             "its image could not be registered. Check that it covers the structures, or align "
@@ -107,6 +131,8 @@ def place(
     """Write the aligned labels, and keep the distances on each grid: the whole's, then each part's.
 
     Returns the `volumes` and `topologies` in that order. They include what lies outside the grids.
+    They are counted on the grid. A change of voxel size repeats or drops whole slices, which puts
+    a count off by several per cent; `exact_volumes` are then the subject's own, transformed.
     """
     native, lattice, axes = subject.labels(), grids[0].affine, free_axes(grids[0].shape)
     points = moved(np.linalg.inv(transform), native.to_ras(np.argwhere(native.values)))
@@ -122,8 +148,13 @@ def place(
     for region, (mask, grid) in enumerate(zip(masks, grids, strict=True)):
         np.save(subject.folder / f"distances-{region}.npy", _distances(box.volume(mask), grid))
     write_volume(resampled(labels, grids[0]), output)
+    counted = [np.count_nonzero(mask) * labels.voxel_volume for mask in masks]
+    steps = np.linalg.solve(native.affine, transform @ lattice)[:3, :3]
+    counts = np.bincount(native.values.ravel())[1:]
+    exact = np.r_[counts.sum(), counts] * labels.voxel_volume / abs(np.linalg.det(steps))
     return {
-        "volumes": [np.count_nonzero(mask) * labels.voxel_volume for mask in masks],
+        "volumes": counted,
+        "exact_volumes": counted if np.allclose(steps.T @ steps, np.eye(3), atol=1e-4) else exact,
         "topologies": [topology(mask) for mask in masks],
     }
 

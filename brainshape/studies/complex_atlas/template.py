@@ -11,7 +11,7 @@ from brainshape.geometry.volume import Volume
 from brainshape.io.volumes import read_volume
 from brainshape.pipeline.reference import require_reference
 from brainshape.studies.complex_atlas.cohort import Complexes
-from brainshape.studies.complex_atlas.group_tests import WHOLE
+from brainshape.studies.complex_atlas.group_indices import WHOLE
 from brainshape.studies.complex_atlas.result import ALIGNED, Rows
 
 
