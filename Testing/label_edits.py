@@ -6,6 +6,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from brainshape.demo.complexes import shrunk
+
 
 def with_gap(labels, side, voxels):
     """The putamen cut back until that many empty voxels part it from caudate and accumbens."""
@@ -31,3 +33,10 @@ def resampled(labels, spacing, box_of, turn=None):
         order=0,
     )
     return replace(labels, values=values, affine=affine)
+
+
+def eroded(labels, structures, share):
+    """The labels with that share of each structure worn off its outside."""
+    for structure in structures:
+        labels = replace(labels, values=shrunk(labels, structure, share).values)
+    return labels
