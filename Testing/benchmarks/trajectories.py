@@ -1,4 +1,4 @@
-"""Change over time: planted atrophy on real hippocampi, and the noise of real rescans."""
+"""Change over time: planted atrophy on real hippocampi."""
 
 import tempfile
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 from measure import print_table, run_parts, timed
 from real_data import DATA
 
+from brainshape import Job
 from brainshape.demo.atrophy import HALVES
 from brainshape.demo.trajectories import hippocampi, write_scans
 from brainshape.io.tables import write_table
@@ -34,7 +35,9 @@ def atrophy():
         settings = TrajectoriesSettings(
             structure="1+2", subfield_names=HALVES, group="group", permutations=4999
         )
-        result, seconds = timed(compare_trajectories, table, Path(folder, "out"), settings)
+        result, seconds = timed(
+            compare_trajectories, table, Path(folder, "out"), settings, Job(workers=1)
+        )
         share = result.findings.significant().mean()
     rows = [
         [
@@ -61,33 +64,8 @@ def atrophy():
     print_table("Summary", header, [summary])
 
 
-def rescans():
-    scans = [
-        {"id": file.name[:6], "time": time, "labels": own}
-        for file in sorted((OASIS / "rescan").iterdir())
-        for time, own in enumerate((OASIS / file.name, file))
-    ]
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        write_table(table := Path(folder, "cohort.csv"), scans)
-        for side in ("left", "right"):
-            settings = TrajectoriesSettings(
-                structure=f"{side}-hippocampus", label_table=OASIS / "labels.csv"
-            )
-            result = compare_trajectories(table, Path(folder, side), settings)
-            whole, ratios = (
-                [row[key] for row in result.table("subjects")]
-                for key in ("jacobian", "volume_ratio")
-            )
-            maps = np.array([result.maps(name).arrays["jacobian"] for name in result.subjects])
-            noise = (np.sqrt(np.mean((np.array(own) - 1) ** 2)) for own in (whole, ratios, maps))
-            rows.append([side, len(whole), f"{np.mean(whole):.3f}", *noise])
-    header = ["side", "people", "mean Jacobian", "rms from 1", "of the volume ratio", "at a vertex"]
-    print_table("Real rescans: the noise floor", header, rows)
-
-
 def main():
-    run_parts(atrophy, rescans)
+    run_parts(atrophy)
 
 
 if __name__ == "__main__":
