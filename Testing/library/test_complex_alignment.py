@@ -136,6 +136,22 @@ def test_bare_structures_keep_their_size_and_an_affine_fit_is_warned_of(tmp_path
     assert "hides part of a change" in " ".join(build(table, align="affine", **test).warnings)
 
 
+def test_a_shrinking_structure_does_not_move_the_border_of_one_that_it_touches(tmp_path):
+    rows = []
+    for name, worn in (("a", 0), ("b", 0), ("worn", 3)):
+        values = np.zeros((34, 24, 24), np.uint8)
+        values[2:14, 6:18, 6:18] = 17
+        values[14:30, 2 + worn : 22 - worn, 2 + worn : 22 - worn] = 10
+        write_volume(Volume(values, np.eye(4)), tmp_path / f"{name}.nii")
+        same = itk_file(np.eye(4), tmp_path / "same.tfm")
+        rows.append({"id": name, "labels": f"{name}.nii", "transform": same})
+    write_table(tmp_path / "cohort.csv", rows)
+    result = build(tmp_path / "cohort.csv")
+    change = result.departure("worn") - result.departure("a")
+    untouched = result.surface.arrays["structure"] == 1
+    assert not change[untouched].any() and change[~untouched].min() < -2
+
+
 def test_a_head_is_the_covariance_of_the_white_matters_hull():
     whole = brain()
     head = head_of(LabelVolume(whole.values, whole.affine, WHITE))

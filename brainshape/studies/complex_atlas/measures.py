@@ -52,6 +52,10 @@ def measure(cohort: Complexes, atlas: Atlas, surface: Surface, progress: Progres
         if region == 0:
             scores, points = atlas.modes.scores(densities, cosines), outline_points(surface, grid)
             departures = np.array([-sampled(grid.volume(d), points) for d in densities.distances])
+        elif cohort.automatic:  # Near a junction, the whole's border may be a neighbour's.
+            here = surface.arrays["structure"] == region
+            for departure, distances in zip(departures, densities.distances, strict=True):
+                departure[here] = -sampled(grid.volume(distances), points[here])
         inside = np.flatnonzero(shape.mask)
         labelled = np.flatnonzero(resampled(labels, grid).values == region)
         size = np.count_nonzero(labels.values == region) * labels.voxel_volume
