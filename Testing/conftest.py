@@ -17,3 +17,15 @@ def data() -> Path:
     if not DATA.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no real data at {DATA}")
     return DATA
+
+
+@pytest.fixture
+def case(tmp_path, monkeypatch):
+    """Call it with the name of a folder of `cases`, to work in a copy of that folder."""
+    from cases import unpack
+
+    def enter(name):
+        monkeypatch.chdir(unpack(name, tmp_path))
+        return Path.cwd()
+
+    return enter

@@ -100,6 +100,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/morphometry.py
   brainshape/geometry/occupancy.py
   brainshape/geometry/parts.py
+  brainshape/geometry/plausibility.py
   brainshape/geometry/point_sets.py
   brainshape/geometry/polydata.py
   brainshape/geometry/procrustes.py
@@ -113,16 +114,23 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/submeshes.py
   brainshape/geometry/surface.py
   brainshape/geometry/surface_map.py
+  brainshape/geometry/tract_fit.py
   brainshape/geometry/validation.py
   brainshape/geometry/vectors.py
   brainshape/geometry/volume.py
   brainshape/io/__init__.py
+  brainshape/io/annotations.py
+  brainshape/io/bids.py
   brainshape/io/brainsuite.py
   brainshape/io/cells.py
+  brainshape/io/cifti.py
+  brainshape/io/companions.py
   brainshape/io/cortical_meshes.py
   brainshape/io/file_names.py
+  brainshape/io/first_meshes.py
   brainshape/io/flows.py
   brainshape/io/freesurfer.py
+  brainshape/io/group_files.py
   brainshape/io/itk_images.py
   brainshape/io/itk_paths.py
   brainshape/io/known_numberings.py
@@ -130,8 +138,10 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/limits.py
   brainshape/io/mappings.py
   brainshape/io/markups.py
+  brainshape/io/mni_objects.py
   brainshape/io/nifti.py
   brainshape/io/numbering.py
+  brainshape/io/other_volumes.py
   brainshape/io/overlays.py
   brainshape/io/plain_meshes.py
   brainshape/io/ply.py
@@ -140,12 +150,17 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/quantities.py
   brainshape/io/reading.py
   brainshape/io/recognition.py
+  brainshape/io/replacement.py
   brainshape/io/results.py
   brainshape/io/segments.py
+  brainshape/io/sides.py
   brainshape/io/staging.py
   brainshape/io/streamlines.py
+  brainshape/io/surface_sets.py
   brainshape/io/surfaces.py
   brainshape/io/tables.py
+  brainshape/io/text_overlays.py
+  brainshape/io/track_files.py
   brainshape/io/transforms.py
   brainshape/io/volumes.py
   brainshape/io/vtk_meshes.py
@@ -174,6 +189,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/pipeline/checkpoints.py
   brainshape/pipeline/cohort/__init__.py
   brainshape/pipeline/cohort/check.py
+  brainshape/pipeline/cohort/comparison.py
   brainshape/pipeline/cohort/covariates.py
   brainshape/pipeline/cohort/dataframes.py
   brainshape/pipeline/cohort/description.py
@@ -181,6 +197,8 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/pipeline/cohort/folders.py
   brainshape/pipeline/cohort/ids.py
   brainshape/pipeline/cohort/inputs.py
+  brainshape/pipeline/cohort/layouts.py
+  brainshape/pipeline/cohort/overlay_files.py
   brainshape/pipeline/cohort/people.py
   brainshape/pipeline/cohort/reading.py
   brainshape/pipeline/cohort/table.py
@@ -259,6 +277,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/signals/smoothing.py
   brainshape/signals/tracing.py
   brainshape/stats/__init__.py
+  brainshape/stats/cells.py
   brainshape/stats/clusters.py
   brainshape/stats/corrections.py
   brainshape/stats/design.py

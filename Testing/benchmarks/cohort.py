@@ -97,7 +97,7 @@ def interruptions():
             alike += contents(output) == whole
         with dask_cluster(scratch) as (address, workers):
             child = start(*study, "-o", folder / "cluster", "--scheduler", address)
-            while len(list(folder.glob("cluster/.partial/files/maps/*"))) < 3:
+            while len(list(folder.glob("cluster/.partial/*/files/maps/*"))) < 3:
                 assert child.poll() is None
                 time.sleep(0.05)
             workers[0].kill()

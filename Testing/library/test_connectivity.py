@@ -57,7 +57,7 @@ def write_lines(streamlines, path):
             vtkPolyData(),
             vtkPolyDataWriter(),
         )
-        points.SetData(numpy_to_vtk(streamlines.reshape(-1, 3) * [-1, -1, 1], deep=True))
+        points.SetData(numpy_to_vtk(streamlines.reshape(-1, 3), deep=True))
         for start in range(0, 3 * len(streamlines), 3):
             pieces = [[0, 1], [1, 2]] if path.stem == "segments" else [[0, 1, 2]]
             for piece in pieces:

@@ -14,7 +14,7 @@ from toy_study import ToySettings, contents, toy_study
 import brainshape
 from brainshape import Cancelled, InputError, Job
 from brainshape.io.results import read_record
-from brainshape.io.staging import Staging, single_output
+from brainshape.io.staging import single_output
 
 ONE, TWO = Job(workers=1), Job(workers=2)
 
@@ -139,33 +139,6 @@ def test_a_disk_that_fills_stops_the_run_and_fails_no_subject(words, tmp_path):
     assert not (tmp_path / "out/result.json").exists()
     record = read_record(toy_study(words, tmp_path / "out", ToySettings(repeats=1000), ONE))
     assert not record["failed"] and (tmp_path / "out/words/three.txt").stat().st_size == 5000
-
-
-def publish(output, text):
-    staging = Staging(output)
-    try:
-        staging.begin(text)
-        (staging.files / "deep").mkdir()
-        for name in ("shared", f"deep/{text}"):
-            (staging.files / name).write_text(text)
-        staging.publish({"format_version": 1, "kind": "toy"})
-    finally:
-        staging.close(keep=sys.exc_info()[0] is not None)
-
-
-@pytest.mark.parametrize("moves", range(5))
-def test_a_stop_at_any_step_of_publishing_leaves_no_mixed_result(tmp_path, monkeypatch, moves):
-    publish(tmp_path / "old", "old")
-    publish(tmp_path / "new", "new")
-    publish(output := tmp_path / "out", "old")
-    allowed, replace = iter(range(moves)), Path.replace
-    with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(Path, "replace", lambda *paths: (next(allowed), replace(*paths)))
-        publish(output, "new")
-    visible = {name: text for name, text in contents(output).items() if name[0] != "."}
-    assert "result.json" not in visible or visible == contents(tmp_path / "old")
-    Staging(output).close(keep=False)
-    assert contents(output) == contents(tmp_path / ("new" if moves else "old"))
 
 
 def test_only_an_older_result_is_ever_replaced(words, tmp_path):

@@ -1,5 +1,6 @@
 """The command line. Exit codes: 0 done, 1 some subjects failed, 2 refused, 3 fault, 130 stopped."""
 
+import io
 import sys
 import traceback
 from collections.abc import Sequence
@@ -19,7 +20,15 @@ DONE, SOME_FAILED, REFUSED, FAULT, STOPPED = 0, 1, 2, 3, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     options = parse(sys.argv[1:] if arguments is None else arguments)
-    feedback = Feedback(options.progress_file, options.cancel_file, options.quiet)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A path need not fit the output's encoding.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        feedback = Feedback(options.progress_file, options.cancel_file, options.quiet)
+    except InputError as error:
+        print(f"brainshape: {error}", file=sys.stderr)
+        return REFUSED
+    replaces = options.command.output == "FILE" and options.output.is_file()
     try:
         job = Job(
             workers=options.workers,
@@ -47,6 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         traceback.print_exc()
         return FAULT
     if result is None:
+        if replaces:
+            feedback.say(f"replaced: {options.output}")
         feedback.notes(call.notes.repairs, call.notes.warnings)
         if options.output:
             print(options.output)

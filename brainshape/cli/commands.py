@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from brainshape.pipeline.command import COHORT, Call, Command
+from brainshape.pipeline.command import COHORT, Arguments, Call, Command
 from brainshape.studies.table import STUDIES
 
 HELP = {
@@ -67,18 +67,28 @@ def _demo() -> Command:
 
 
 def _check() -> Command:
+    from brainshape.geometry.anatomy import SIDES
     from brainshape.io.tables import column_key
-    from brainshape.pipeline.cohort.check import describe_cohort
+    from brainshape.notes import Notes
+    from brainshape.pipeline.cohort.check import checked_cohort, describe_cohort, write_cohort
     from brainshape.pipeline.cohort.file_check import CheckSettings
-    from brainshape.pipeline.cohort.inputs import INPUTS, side_and_kind
+    from brainshape.pipeline.cohort.inputs import INPUTS, side_and_kind, sided
 
     def run(call: Call) -> None:
         cohort = describe_cohort(call.options.cohort, call.settings, call.job, call.notes)
+        if table := call.options.output:
+            write_cohort(checked_cohort(call.options.cohort, call.settings, Notes()), table)
+        for sentence in cohort.sources:
+            call.tell(sentence)
         columns = {
             column_key(name)
             for name, column in cohort.columns.items()
             if side_and_kind(name)[1] not in INPUTS or column.kind == "files"
         }
+        files = {column_key(n) for n, column in cohort.columns.items() if column.kind == "files"}
+        columns |= {side_and_kind(name)[1] for name in files if name.endswith("labels")}
+        for name in files - {*INPUTS, *sided("labels", "surface", "white", "pial", "sphere")}:
+            columns.add("surface" if name.startswith(SIDES) else "overlay")
         suited = [next(iter(study.commands)) for study in STUDIES if study.suits(columns)]
         call.tell(
             f"{cohort.summary} Its columns suit: {', '.join(suited) or 'no study'}.",
@@ -87,4 +97,9 @@ def _check() -> Command:
         call.job.problems(cohort.problems)
         print(f"Problems found: {len(cohort.problems) or 'none'}.")
 
-    return Command(run, {"cohort": f"{COHORT}."}, CheckSettings, output="")
+    table = {"dest": "output", "type": Path, "metavar": "FILE"}
+    arguments: Arguments = {
+        "cohort": f"{COHORT}.",
+        "-o --output --write-table": {**table, "help": "Write the cohort as a CSV table to edit."},
+    }
+    return Command(run, arguments, CheckSettings, output="")

@@ -1,13 +1,14 @@
 """What a command tells its user, or the panel that started it, while it runs."""
 
 import json
+import re
 import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from brainshape.errors import Cancelled
+from brainshape.errors import Cancelled, InputError
 from brainshape.notes import gathered
 
 _FILE_SECONDS = 0.2  # between lines of the progress file, while the message stays the same
@@ -19,6 +20,8 @@ class Feedback:
     """A progress listener. All but the result's path goes to standard error."""
 
     def __init__(self, progress_file: Path | None, cancel_file: Path | None, quiet: bool) -> None:
+        if progress_file:
+            _check_progress_file(progress_file)
         self._progress_file, self._cancel_file = progress_file, cancel_file
         self._quiet = quiet or progress_file is not None
         self.has_problems = False
@@ -50,7 +53,8 @@ class Feedback:
     def tell(self, sentence: str, **entries: object) -> None:
         """Say something to the user, and pass `entries` to the panel."""
         self.say(sentence)
-        self._file(**entries)
+        if entries:
+            self._file(**entries)
 
     def problems(self, problems: list[str]) -> None:
         """List what the check of a cohort has found."""
@@ -96,3 +100,18 @@ class Feedback:
         if self._progress_file:
             with self._progress_file.open("a", encoding="utf-8") as stream:
                 stream.write(json.dumps(entry) + "\n")
+
+
+def _check_progress_file(path: Path) -> None:
+    """Progress is only added to an empty file, or to an earlier command's progress."""
+    try:
+        if path.is_file() and path.stat().st_size:
+            with path.open("rb") as stream:
+                if not re.match(
+                    rb'{"(fraction|problems|error|repairs|description)": ', stream.read(20)
+                ):
+                    raise InputError(f"{path}: this is not a progress file. Choose another name.")
+        elif path.is_dir() or not path.absolute().parent.is_dir():
+            raise InputError(f"{path}: no file can be written here. Choose another name.")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another progress file.") from None

@@ -50,16 +50,16 @@ _SIDE_WORDS = {
 
 # Other spellings, without their separators. The four-letter ones are FIRST's.
 _SPELLINGS = {
-    "caudate": "caudatenucleus nucleuscaudatus caudatus caud",
-    "putamen": "puta",
-    "accumbens": "accumbensarea nucleusaccumbens accumbensnucleus nacc nac accu",
-    "pallidum": "globuspallidus pallidus pall",
-    "thalamus": "thalamusproper thal",
-    "hippocampus": "hippocampalformation hipp",
-    "amygdala": "amyg",
+    "caudate": "caudatenucleus nucleuscaudatus caudatus caud cau",
+    "putamen": "puta put",
+    "accumbens": "accumbensarea nucleusaccumbens accumbensnucleus nacc nac accu accumb",
+    "pallidum": "globuspallidus pallidus pall pal",
+    "thalamus": "thalamusproper thal thalami wholethalamus dorsalthalamus",
+    "hippocampus": "hipp hippo hippocampi hippocampalformation wholehippocampus hpc",
+    "amygdala": "amyg amy amygdalae wholeamygdala amygdaloidcomplex amygdaloidbody",
     "striatum": "",
     "ventricle": "lateralventricle lateralventrical ventriclelateral latvent",
-    "inferior-lateral-ventricle": "inflatvent",
+    "inferior-lateral-ventricle": "inflatvent inferiorhornofthelateralventricle temporalhorn",
     "third-ventricle": "3rdventricle",
     "fourth-ventricle": "4thventricle",
     "fifth-ventricle": "5thventricle",
@@ -67,7 +67,7 @@ _SPELLINGS = {
     "ventral-dc": "ventraldiencephalon",
     "cerebellum-cortex": "cerebellumexterior cerebellarcortex",
     "insula": "insularcortex",
-    "entorhinal": "entorhinalarea entorhinalcortex",
+    "entorhinal": "entorhinalarea entorhinalcortex entorhinalctx erc",
 }
 _KNOWN = {name: name for name in DESIKAN_KILLIANY} | {
     spelling: name

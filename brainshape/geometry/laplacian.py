@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import SuperLU, splu
 
 from brainshape.arrays import Floats
 from brainshape.geometry.surface import Surface
 
+_LARGE = 20_000  # unknowns
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 
 
@@ -93,8 +95,38 @@ class EdgeMetric:
         return np.bincount(self.surface.face_edges.ravel(), per_corner.ravel()).astype(float)
 
 
-def factorised(matrix: sparse.sparray) -> SuperLU:
-    """Factors of a symmetric positive definite matrix, whose `solve` may be called many times."""
+class Factors:
+    """L and U of a matrix whose unknowns were renumbered first, used as SciPy's `SuperLU` is."""
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        rows = sparse.csr_array(matrix)
+        self._order = reverse_cuthill_mckee(sparse.csr_matrix(rows), symmetric_mode=True)
+        self._places = np.argsort(self._order)
+        self._factors = _minimum_degree_factors(rows[self._order][:, self._order])
+        self.perm_c = self._factors.perm_c[self._places]
+
+    @property
+    def L(self) -> sparse.csc_array:
+        return self._factors.L
+
+    @property
+    def U(self) -> sparse.csc_array:
+        return self._factors.U
+
+    def solve(self, values: Floats) -> Floats:
+        return self._factors.solve(values[self._order])[self._places]
+
+
+def factorised(matrix: sparse.sparray) -> SuperLU | Factors:
+    """Factors of a symmetric positive definite matrix, whose `solve` may be called many times.
+
+    SuperLU's ordering takes a minute on the numbering of a subdivided icosahedron, as fsaverage
+    has, and seconds once neighbours have close numbers.
+    """
+    return Factors(matrix) if matrix.shape[0] > _LARGE else _minimum_degree_factors(matrix)
+
+
+def _minimum_degree_factors(matrix: sparse.sparray) -> SuperLU:
     return splu(
         matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
     )

@@ -259,3 +259,12 @@ def _without_unused_vertices(surface: Surface, name: str, notes: Notes) -> Surfa
 def _keeping(surface: Surface, kept: Mask) -> Surface:
     arrays = {key: values[kept] for key, values in surface.arrays.items()}
     return Surface(surface.points[kept], (np.cumsum(kept) - 1)[surface.faces], arrays)
+
+
+def require_sound(mesh: Surface, name: str) -> Surface:
+    """The mesh as it is, unless it has no triangles, a bad index, or a point that is no number."""
+    indexed = mesh.faces.size and 0 <= mesh.faces.min() <= mesh.faces.max() < len(mesh.points)
+    if not (indexed and np.isfinite(mesh.points).all()):
+        validated(mesh, name)
+        raise InputError(f"{name}: a vertex that no triangle uses is NaN. Export the mesh again.")
+    return mesh

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from brainshape.errors import InputError
+from brainshape.io.group_files import group_file_lines
 from brainshape.io.limits import MAX_COLUMNS, MAX_ROWS, MAX_TABLE_BYTES, check_limit
 from brainshape.io.reading import refusing_damage, unzipped
 from brainshape.notes import Notes
@@ -30,14 +31,16 @@ _DELIMITERS = "\t;|,"  # Commas come last, since they may be decimal marks.
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u202a\u202c\x1a"
 
 
-def guarded(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula, and that is read back unchanged."""
-    return f"'{text}" if _needs_guard(text) else text
+def guarded(text: str, *, is_id: bool = False) -> str:
+    """Text that a spreadsheet will not run as a formula, and that is read back unchanged.
+
+    A negative number that a spreadsheet would show unchanged is left alone, unless it `is_id`.
+    """
+    is_number = not is_id and re.fullmatch(r"-((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][+-]?\d+)?", text)
+    return f"'{text}" if _needs_guard(text) and not is_number else text
 
 
 def _needs_guard(text: str) -> bool:
-    if re.fullmatch(r"[+-][\d.]+(e[+-]?\d+)?", text):
-        return False
     text = text.lstrip("'")
     return text.startswith(tuple("=+-@")) or _trimmed(text) != text
 
@@ -71,30 +74,35 @@ def read_sheets(path: Path, notes: Notes) -> list[list[Line]]:
 def read_text(path: Path, notes: Notes | None = None) -> str:
     """A text file in UTF-8, UTF-16, UTF-32 or, with a warning, the Western Windows code page."""
     with refusing_damage(path, "a text table"):
-        content = unzipped(path, MAX_TABLE_BYTES)
-        encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-        if encoding == "utf-8-sig" and content[:200].count(0) > len(content[:200]) / 4:
-            little = content[1:200:2].count(0) > content[:200:2].count(0)
-            encoding = "utf-16-le" if little else "utf-16-be"
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError as error:
-            if encoding != "utf-8-sig":
-                raise
-            # Rows pasted from elsewhere can leave one file in both encodings.
-            text = content.decode(encoding, errors="surrogateescape").translate(_WINDOWS_1252)
-            line = content.count(b"\n", 0, error.start) + 1
-            (notes or Notes()).warn(
-                f"{path}: line {line} is not UTF-8, so such text was read as Western European "
-                "(Windows-1252). If letters look wrong, save it as CSV UTF-8."
-            )
-        if "\0" in (text := text.rstrip("\0")):
-            line = text.count("\n", 0, text.index("\0")) + 1
-            raise InputError(
-                f"{path}: line {line} holds a zero byte, so the file is damaged or not text. "
-                "Give a CSV, TSV or xlsx table."
-            )
+        text = decoded(path, unzipped(path, MAX_TABLE_BYTES), notes)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{path}: line {line} holds a zero byte, so the file is damaged or not text. "
+            "Give a CSV, TSV or xlsx table."
+        )
     return text
+
+
+def decoded(path: Path, content: bytes, notes: Notes | None = None) -> str:
+    """The text in a file's bytes."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and content[:200].count(0) > len(content[:200]) / 4:
+        little = content[1:200:2].count(0) > content[:200:2].count(0)
+        encoding = "utf-16-le" if little else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8-sig":
+            raise
+        # Rows pasted from elsewhere can leave one file in both encodings.
+        text = content.decode(encoding, errors="surrogateescape").translate(_WINDOWS_1252)
+        line = content.count(b"\n", 0, error.start) + 1
+        (notes or Notes()).warn(
+            f"{path}: line {line} is not UTF-8, so such text was read as Western European "
+            "(Windows-1252). If letters look wrong, save it as CSV UTF-8."
+        )
+    return text.rstrip("\0")
 
 
 def _kept(path: Path, lines: Iterable[Line]) -> list[Line]:
@@ -118,6 +126,8 @@ def _split(text: str, delimiter: str, *, strict: bool = False) -> Iterator[Line]
 
 def _delimited(path: Path, notes: Notes) -> list[Line]:
     text = read_text(path, notes)
+    if lines := group_file_lines(path, text):
+        return _kept(path, lines)
     if declared := re.match(r'(?i)"?sep=(.)"?(?=[\r\n])', text):
         text, delimiter = text[declared.end() :], declared[1]
     else:

@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from brainshape.arrays import Floats
+from brainshape.arrays import Floats, Values
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
-from brainshape.io.limits import MAX_BYTES, check_limit, check_mesh
-from brainshape.io.nifti import tkras_to_scanner
-from brainshape.io.reading import unzipped
+from brainshape.io.limits import MAX_BYTES, MAX_VERTICES, check_limit, check_mesh
+from brainshape.io.nifti import CORONAL_AXES, tkras_to_scanner
+from brainshape.io.reading import existing_file, unzipped
 from brainshape.notes import Notes
 
 FREESURFER_MAGIC = b"\xff\xff\xfe"
-_TKRAS_AXES = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])  # the voxel axes, as columns
 _IN_SCANNER_RAS = np.array([2, 1], ">i4").tobytes()  # FreeSurfer's useRealRAS tag, set
 _UNKNOWN, _SCANNER = 0, 1  # NIfTI's codes for spaces
+_POINTS, _TRIANGLES, _NODE_INDEX = 1008, 1009, 2002  # and for intents
+_KIND = re.compile(
+    r"(?<![a-z])(?<!hemi[-_ ])(q?sphere|white|pial|midthickness|orig|smoothwm)(?![a-z])"
+)
 
 
 def read_freesurfer(path: Path, notes: Notes) -> Surface:
@@ -33,16 +36,21 @@ def read_freesurfer(path: Path, notes: Notes) -> Surface:
     corners = np.frombuffer(content, ">i4", 3 * faces, start + 8 + points.nbytes)
     surface = Surface(points.reshape(-1, 3), corners.reshape(-1, 3))
     footer = content[start + 8 + points.nbytes + corners.nbytes :]
-    if footer.startswith(_IN_SCANNER_RAS) or "sphere" in path.name.lower():
+    if footer.startswith(_IN_SCANNER_RAS) or _is_registration(path, surface.points):
         return surface
     affine = _footer_affine(footer.decode("latin-1"))
     if affine is None:
-        volumes = (path.parent.parent / "mri" / f"{n}.mgz" for n in ("orig", "T1", "aseg"))
-        if not (volume := next((file for file in volumes if file.is_file()), None)):
+        if not (volume := subject_volume(path)):
             notes.warn(f"{path}: the file does not say where its volume lay; it stays in tkRAS.")
             return surface
-        affine = tkras_to_scanner(volume)
-    return _moved(surface, affine)
+        affine = tkras_to_scanner(volume, notes)
+    return moved(surface, affine)
+
+
+def subject_volume(surface: Path) -> Path | None:
+    """The volume that places a FreeSurfer surface which does not place itself."""
+    mri = surface.absolute().parent.parent / "mri"
+    return next(filter(Path.is_file, (mri / f"{n}.mgz" for n in ("orig", "T1", "aseg"))), None)
 
 
 def write_freesurfer(surface: Surface, path: Path) -> None:
@@ -62,11 +70,20 @@ def _footer_affine(footer: str) -> Floats | None:
         for key in "xyzc"
     )
     affine = np.eye(4)
-    affine[:3, :3], affine[:3, 3] = np.c_[x, y, z] @ _TKRAS_AXES.T, centre
+    affine[:3, :3], affine[:3, 3] = np.c_[x, y, z] @ CORONAL_AXES.T, centre
     return affine
 
 
-def _moved(surface: Surface, affine: Floats) -> Surface:
+def _is_registration(path: Path, points: Floats) -> bool:
+    """Whether a mesh is a sphere: by the last kind that its name gives, or FreeSurfer's radius."""
+    kinds = _KIND.findall(path.name.lower())
+    if kinds and "sphere" in kinds[-1]:
+        return True
+    return bool(len(points)) and bool((abs(np.linalg.norm(points, axis=1) - 100) < 1).all())
+
+
+def moved(surface: Surface, affine: Floats) -> Surface:
+    """The surface under a (4, 4) transform, wound as before even if that is a reflection."""
     faces = surface.faces if np.linalg.det(affine) > 0 else surface.faces[:, ::-1]
     return Surface(surface.points @ affine[:3, :3].T + affine[:3, 3], faces, surface.arrays)
 
@@ -81,11 +98,48 @@ def gifti_image(path: Path) -> Any:
         for tag in re.findall(rb"<DataArray[^>]*>", content)
     )
     check_limit(path, 4 * claimed, MAX_BYTES, "bytes")
-    if re.search(rb"Encoding\s*=\s*.ExternalFileBinary", content):
-        raise InputError(f"{path}: the data are in another file. Save it as a single GIFTI file.")
+    if re.search(rb"Dimensionality\s*=\s*.\s*\d\d", content):  # nibabel would count up to it.
+        raise ValueError("too many dimensions")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return GiftiImage.from_bytes(content)
+        if not (external := gifti_data_files(path, content)):
+            return GiftiImage.from_bytes(content)
+        if claimed > sum(existing_file(file).stat().st_size for file in external):
+            raise EOFError
+        return GiftiImage.from_filename(path, mmap=False)
+
+
+def gifti_data_files(path: Path, content: bytes) -> set[Path]:
+    """The files in which a GIFTI file keeps its arrays, if not in itself."""
+    tags = re.findall(rb"<DataArray[^>]*ExternalFileBinary[^>]*>", content)
+    names = re.findall(rb"ExternalFileName\s*=\s*[\"']([^\"']+)", b"".join(tags))
+    return {path.parent / name.decode() for name in names}
+
+
+def gifti_arrays(path: Path, image: Any, n_vertices: int) -> list[tuple[str, Values]]:
+    """The names and values of all but the mesh. A sparse file has NaN at the vertices it omits."""
+    arrays = [
+        (array.meta.get("Name", f"array_{index}"), np.array(array.data))
+        for index, array in enumerate(image.darrays)
+        if array.intent not in (_POINTS, _TRIANGLES, _NODE_INDEX)
+    ]
+    if not (listed := image.get_arrays_from_intent(_NODE_INDEX)):
+        return arrays
+    vertices = np.ravel(listed[0].data).astype(np.int64)
+    if len(np.unique(vertices)) < len(vertices) or vertices.min() < 0:
+        raise ValueError("a vertex is listed twice")
+    n_vertices = n_vertices or min(int(vertices.max()) + 1, MAX_VERTICES)
+    if vertices.max() >= n_vertices:
+        raise InputError(
+            f"{path}: it lists vertex {vertices.max():,}, but the surface has {n_vertices:,} "
+            "vertices. Give the file made for this surface and hemisphere, or resample it."
+        )
+    for index, (name, values) in enumerate(arrays):
+        if len(values) != len(vertices):
+            raise ValueError("an array does not fit the list of vertices")
+        arrays[index] = name, np.full((n_vertices, *values.shape[1:]), np.nan)
+        arrays[index][1][vertices] = values
+    return arrays
 
 
 def read_gifti(path: Path, notes: Notes) -> Surface:
@@ -95,17 +149,15 @@ def read_gifti(path: Path, notes: Notes) -> Surface:
     if not points or not faces:
         raise InputError(f"{path}: the file holds data but no mesh. Give a .surf.gii file.")
     check_mesh(path, len(points[0].data), len(faces[0].data))
-    arrays = {
-        array.meta.get("Name", f"array_{index}"): np.array(array.data)
-        for index, array in enumerate(image.darrays)
-        if array not in (*points, *faces) and len(array.data) == len(points[0].data)
-    }
+    count = len(points[0].data)
+    arrays = {name: data for name, data in gifti_arrays(path, image, count) if len(data) == count}
     surface = Surface(points[0].data, faces[0].data, arrays)
     frame = points[0].coordsys
-    if frame.dataspace != _UNKNOWN or "sphere" in path.name.lower():
+    is_sphere = points[0].meta.get("GeometricType", "").startswith("Spher")
+    if frame.dataspace != _UNKNOWN or is_sphere or _is_registration(path, surface.points):
         return surface
     if frame.xformspace == _SCANNER:
-        return _moved(surface, np.reshape(frame.xform, (4, 4)))
+        return moved(surface, np.reshape(frame.xform, (4, 4)))
     if any(float(points[0].meta.get(f"VolGeomC_{axis}", 0)) for axis in "RAS"):
         notes.warn(
             f"{path}: the file comes from FreeSurfer and may be in tkRAS, but was used as stored. "

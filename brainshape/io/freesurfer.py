@@ -11,31 +11,30 @@ import re
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
 from brainshape.geometry.spheres import is_sphere
 from brainshape.geometry.surface import Surface
-from brainshape.geometry.validation import validated
+from brainshape.geometry.validation import require_sound, validated
 from brainshape.io.overlays import Parcellation, read_label, read_overlay, read_parcellation
 from brainshape.io.reading import AnyPath
+from brainshape.io.sides import SIDE_NAMES, side_in_name
+from brainshape.io.surface_sets import SurfaceSet, surface_folders, words_of
 from brainshape.io.surfaces import read_mesh
 from brainshape.notes import Notes
 
-_SIDES = {"lh": {"lh", "l", "left"}, "rh": {"rh", "r", "right"}}
 _FORMAT = re.compile(r"(\.(surf|shape|func|label))?\.gii(\.gz)?$|\.(annot|label|mg[hz]|vt[kp])$")
 # What the Human Connectome Project, fMRIPrep, nilearn and pycortex call FreeSurfer's files.
 _SYNONYMS = {
     "white": ("smoothwm", "wm"),
-    "pial": ("pial.t1", "pia"),
+    "pial": ("pial.t2", "pial.flair", "pial.t1", "pia"),  # as recon-all would link it
     "midthickness": ("graymid", "mid"),
     "inflated": ("infl",),
     "thickness": ("thick",),
     "curv": ("curvature",),
-    "sphere.reg": ("reg.sphere",),
+    "sphere.reg": ("fsaverage.sphere.reg", "reg.sphere"),
+    "aparc.DKTatlas": ("aparc.dktatlas.mapped",),
 }
-_QUALIFIERS = {"reg", "h", "k", "inflated", "very", "a2009s", "dktatlas", "thresh", "msmsulc"}
 _ENOUGH_FACES = 50_000
 ANATOMICAL = ("white", "midthickness", "pial", "smoothwm", "orig")
 
@@ -43,12 +42,13 @@ ANATOMICAL = ("white", "midthickness", "pial", "smoothwm", "orig")
 class Hemisphere:
     """Reads files by FreeSurfer's names for them: "white", "sphere.reg", "sulc", "aparc", ...
 
-    They may lie in the folder, or in its surf and label folders. Repairs go to `notes`.
+    They may lie in the folder, or where FreeSurfer, BIDS or the HCP keep them inside it. Repairs,
+    and the choice among several sets of surfaces, go to `notes`.
     """
 
     def __init__(self, folder: AnyPath, hemi: str = "lh", notes: Notes | None = None) -> None:
         self.folder, self.hemi, self.notes = Path(folder), hemi, notes or Notes()
-        if hemi not in _SIDES:
+        if hemi not in SIDE_NAMES:
             raise InputError(f"{hemi}: this is not a hemisphere. Give lh or rh.")
         if not self.folder.is_dir():
             cause = "this is a file" if self.folder.exists() else "there is no such folder"
@@ -64,22 +64,19 @@ class Hemisphere:
         for spelling in spellings:
             for file, stem in self._stems.items():
                 if stem == f"{self.hemi}.{spelling}":
+                    if name == "pial" and spelling.startswith("pial."):
+                        self.notes.repair(
+                            f"{self.folder}: there is no {self.hemi}.pial, so {file.name} was used."
+                        )
                     return file
-        for spelling in spellings:
-            words = set(re.split(r"[._-]", spelling))
-            matches = [
-                file
-                for file, in_name in self._words.items()
-                if words <= in_name and in_name & _QUALIFIERS <= words
-            ]
-            if others := [file for file in matches if self._words[file] != self._words[matches[0]]]:
-                raise InputError(
-                    f"{self.folder}: both {matches[0].name} and {others[0].name} could be "
-                    f"{self.hemi}.{name}. Keep one set of surfaces in a folder."
-                )
-            if matches:
-                return matches[0]
-        return None
+        files = (self._set.find(spelling, f"{self.hemi}.{name}") for spelling in spellings)
+        match = next(filter(None, files), None)
+        if match and name in ANATOMICAL and "MNINonLinear" in match.absolute().parts[-3:]:
+            self.notes.warn(
+                f"{self.folder}: the surfaces under MNINonLinear are warped to a template. "
+                "For true sizes, give the subject's folder with its T1w folder."
+            )
+        return match
 
     def first(self, *names: str) -> str:
         """The first of these names that has a file. Refuses if none has."""
@@ -103,12 +100,7 @@ class Hemisphere:
         """A surface in scanner RAS mm, wound outward but not repaired: quicker than `surface`."""
         if name not in self._meshes:
             file = self.file(name)
-            mesh = read_mesh(file, self.notes)
-            indexed = mesh.faces.size and 0 <= mesh.faces.min() <= mesh.faces.max() < len(
-                mesh.points
-            )
-            if not (indexed and np.isfinite(mesh.points).all()):
-                validated(mesh, str(file))
+            mesh = require_sound(read_mesh(file, self.notes), str(file))
             if _winds_inward(mesh):
                 self.notes.repair(f"{file}: the triangles wound inward, and were turned outward.")
                 mesh = Surface(mesh.points, mesh.faces[:, ::-1], mesh.arrays)
@@ -138,15 +130,15 @@ class Hemisphere:
 
     def overlay(self, name: str) -> Floats:
         """(n_vertices,) values as stored, such as "thickness"."""
-        return read_overlay(self.file(name), self.n_vertices, self.notes)
+        return read_overlay(self.file(name), self.n_vertices, self.notes, side=self.hemi)
 
     def parcellation(self, name: str = "aparc") -> Parcellation:
         """An annotation, such as "aparc.a2009s"."""
-        return read_parcellation(self.file(name), self.n_vertices, self.notes)
+        return read_parcellation(self.file(name), self.n_vertices, self.notes, side=self.hemi)
 
     def label(self, name: str) -> Mask:
         """(n_vertices,): the vertices of a label, such as "cortex"."""
-        return read_label(self.file(name), self.n_vertices, self.notes)
+        return read_label(self.file(name), self.n_vertices, self.notes, side=self.hemi)
 
     @cached_property
     def intracranial_volume(self) -> float | None:
@@ -170,24 +162,32 @@ class Hemisphere:
 
     @cached_property
     def _stems(self) -> dict[Path, str]:
-        places = (self.folder / "surf", self.folder / "label", self.folder)
         return {
             file: _FORMAT.sub("", file.name.lower())
-            for place in places
+            for place in surface_folders(self.folder)
             if place.is_dir()
             for file in sorted(place.iterdir())
             if file.is_file() and not file.name.startswith(".")
         }
 
     @cached_property
-    def _words(self) -> dict[Path, set[str]]:
+    def _words(self) -> dict[Path, frozenset[str]]:
         """The words in the names of this side's GIFTI files that do not follow FreeSurfer."""
-        words = {
-            file: set(re.split(r"[._-]", stem))
+        return {
+            file: words_of(stem)
             for file, stem in self._stems.items()
-            if ".gii" in file.name.lower() and not stem.startswith(("lh.", "rh."))
+            if ".gii" in file.name.lower()
+            and not stem.startswith(("lh.", "rh."))
+            and side_in_name(stem) == self.hemi
         }
-        return {file: in_name for file, in_name in words.items() if in_name & _SIDES[self.hemi]}
+
+    @cached_property
+    def _set(self) -> SurfaceSet:
+        surfaces = SurfaceSet(self.folder, self._words)
+        if surfaces.chosen:
+            names = ", ".join(file.name for file in surfaces.chosen)
+            self.notes.repair(f"{self.folder}: of its several sets of surfaces, {names} were used.")
+        return surfaces
 
 
 def _winds_inward(mesh: Surface) -> bool:

@@ -1,5 +1,6 @@
 """NRRD and MetaImage, through SimpleITK."""
 
+import gzip
 import math
 import re
 import zlib
@@ -12,7 +13,7 @@ from brainshape.errors import InputError
 from brainshape.geometry.images import LPS_AFFINE, itk_volume
 from brainshape.geometry.volume import Volume
 from brainshape.io.itk_paths import read_with, write_with
-from brainshape.io.limits import check_voxels
+from brainshape.io.limits import MAX_BYTES, MAX_COLUMNS, check_limit, check_voxels
 from brainshape.io.reading import existing_file
 from brainshape.notes import Notes
 
@@ -28,39 +29,122 @@ _META_BYTES = {
     "CHAR": 1, "SHORT": 2, "INT": 4, "LONG": 4, "LONG_LONG": 8, "FLOAT": 4, "DOUBLE": 8,
 }  # fmt: skip
 _TRUE = ("T", "t", "1")  # how MetaIO reads a flag
+_ANATOMICAL = re.compile(r"(?i)right|left|RAS|LAS|LPS")  # the spaces of NRRD that have sides
+_SPACED = re.compile(r"^(data|line|byte)(file|skip)$")
 _LONGEST_HEADER = 1 << 22
 
 
 def read_nrrd(path: Path, notes: Notes) -> Volume:
     """NRRD, attached or detached. The layers of a segmentation are its frames."""
     fields = nrrd_fields(path)
-    bits = re.search(r"8|16|32|64", fields["type"])
-    widths = {"char": 1, "short": 2, "double": 8, "long": 8}
-    width = next((size for word, size in widths.items() if word in fields["type"]), 4)
-    shape = [int(size) for size in fields["sizes"].split()]
-    check_voxels(path, shape, int(bits[0]) // 8 if bits else width)
+    _check_nrrd(path, fields)
     volume = _read(path, "NrrdImageIO")
-    if "space directions" not in fields:
-        notes.warn(
-            f"{path}: the header gives no orientation. Its axes were taken as LPS, as in Slicer."
-        )
+    if "space directions" not in fields or not _ANATOMICAL.match(fields.get("space", "")):
+        _warn_of_orientation(path, notes)
     unit = re.search(r'"(\w+)"', fields.get("space units", fields.get("units", "")))
-    scale = _MM_PER_UNIT.get(unit[1], 1.0) if unit else 1.0
-    return Volume(volume.values, np.diag([scale, scale, scale, 1.0]) @ volume.affine)
+    return _in_millimetres(volume, unit[1] if unit else "mm")
 
 
 def nrrd_fields(path: Path) -> dict[str, str]:
     """The fields and the key-value pairs of an NRRD header."""
+    pairs = re.findall(r"(?m)^([^#:\n][^:\n]*):([= ])(.*)$", _nrrd_header(path)[0])
+    # A field's name may have any case, and some are written with or without their space.
+    return {
+        key if mark == "=" else _SPACED.sub(r"\1 \2", key.lower()): value.strip()
+        for key, mark, value in pairs
+    }
+
+
+def _nrrd_header(path: Path) -> tuple[str, int]:
+    """Its text, and where any attached data start."""
     with path.open("rb") as stream:
-        header = re.split(rb"\r?\n\r?\n", stream.read(_LONGEST_HEADER), maxsplit=1)[0]
-    pairs = re.findall(r"(?m)^([^#:\n][^:\n]*):[= ](.*)$", header.decode(errors="replace"))
-    return {key: value.strip() for key, value in pairs}
+        start = stream.read(_LONGEST_HEADER)
+    end = re.search(rb"\r?\n\r?\n", start)
+    text = start[: end.start() if end else None].decode(errors="replace")
+    return text, end.end() if end else len(start)
+
+
+def nrrd_data_files(path: Path) -> list[Path]:
+    """The files that hold a detached header's voxels: one, a list, or a numbered series."""
+    given = nrrd_fields(path).get("data file", "")
+    if given.startswith("LIST"):
+        names = re.split(r"LIST.*\n", _nrrd_header(path)[0], maxsplit=1)[1].splitlines()
+    elif series := re.fullmatch(r"(\S*%\d*d\S*)\s+(-?\d+)\s+(-?\d+)\s+(-?\d+)(\s+\d+)?", given):
+        first, last, step = (int(series[group]) for group in (2, 3, 4))
+        numbers = range(first, last + (1 if step > 0 else -1), step)
+        check_limit(path, len(numbers), MAX_COLUMNS, "data files")
+        names = [series[1] % number for number in numbers]
+    else:
+        names = [given]
+    return [path.parent / name.strip() for name in names if name.strip()]
+
+
+def _check_nrrd(path: Path, fields: dict[str, str]) -> None:
+    """ITK takes all the memory that a header claims before it finds that the data end early."""
+    kind, shape = fields["type"].lower(), [int(size) for size in fields["sizes"].split()]
+    widths = {"char": 1, "short": 2, "double": 8, "long": 8}
+    bits = re.search(r"8|16|32|64", kind)
+    width = int(bits[0]) // 8 if bits else next((widths[w] for w in widths if w in kind), 4)
+    check_voxels(path, shape, width)
+    encoding, needed = fields["encoding"].lower(), math.prod(shape) * width
+    if encoding.startswith("bz"):
+        raise InputError(f"{path}: bzip2 data cannot be read. Save it with gzip compression.")
+    detached = [(existing_file(file), 0) for file in nrrd_data_files(path)]
+    sources = detached or [(path, _nrrd_header(path)[1])]
+    stored = sum(file.stat().st_size - offset for file, offset in sources)
+    if encoding.startswith("gz"):
+        lines = int(fields.get("line skip", 0))
+        stored = sum(_gunzipped_size(file, offset, lines) for file, offset in sources)
+    elif encoding != "raw":  # Text takes two characters for each number, and hex for each byte.
+        stored, needed = (
+            (stored + len(sources)) // 2,
+            needed if encoding == "hex" else math.prod(shape),
+        )
+    if stored < needed:
+        raise EOFError
+
+
+def _gunzipped_size(path: Path, offset: int, lines: int) -> int:
+    with path.open("rb") as stream:
+        stream.seek(offset)
+        for _ in range(min(lines, path.stat().st_size)):
+            stream.readline()
+        size = 0
+        with gzip.GzipFile(fileobj=stream) as content:
+            try:
+                while size <= MAX_BYTES and (chunk := content.read1(1 << 20)):
+                    size += len(chunk)
+            except gzip.BadGzipFile as error:
+                if "Not a gzipped" not in str(error):  # Other bytes may follow the data.
+                    raise
+    return size
+
+
+def _warn_of_orientation(path: Path, notes: Notes) -> None:
+    notes.warn(
+        f"{path}: the header gives no orientation. Its axes were taken as LPS, as in Slicer."
+    )
 
 
 def read_metaimage(path: Path, notes: Notes) -> Volume:
     """MHA, or MHD with its data file."""
-    _check_metaimage(path)
-    return _read(path, "MetaImageIO")
+    fields, offset = _metaimage_header(path)
+    _check_metaimage(path, fields, offset)
+    volume = _read(path, "MetaImageIO")
+    if not fields.keys() & {"TransformMatrix", "Rotation", "Orientation"}:
+        _warn_of_orientation(path, notes)
+    return _in_millimetres(volume, fields.get("DistanceUnits", "mm"))
+
+
+def metaimage_data_files(path: Path) -> list[Path]:
+    """The file that holds a detached header's voxels."""
+    name = _metaimage_header(path)[0]["ElementDataFile"]
+    return [] if name.upper() == "LOCAL" else [path.parent / name]
+
+
+def _in_millimetres(volume: Volume, unit: str) -> Volume:
+    scale = _MM_PER_UNIT.get(unit.lower(), 1.0)
+    return Volume(volume.values, np.diag([scale, scale, scale, 1.0]) @ volume.affine)
 
 
 def write_with_itk(volume: Volume, path: Path) -> None:
@@ -92,8 +176,8 @@ def _read(path: Path, image_io: str) -> Volume:
     return itk_volume(read_with(lambda name: SimpleITK.ReadImage(name, imageIO=image_io), path))
 
 
-def _check_metaimage(path: Path) -> None:
-    """MetaIO prints its own complaints, and accepts compressed data that ends early."""
+def _metaimage_header(path: Path) -> tuple[dict[str, str], int]:
+    """Its fields, and where any attached data start."""
     with path.open("rb") as stream:
         start = stream.read(_LONGEST_HEADER)
     last = re.search(rb"ElementDataFile\s*=.*\n?", start)
@@ -102,13 +186,18 @@ def _check_metaimage(path: Path) -> None:
     fields = dict(
         re.findall(r"(\w+)\s*=[ \t]*(.*\S)", start[: last.end()].decode(errors="replace"))
     )
+    return fields, last.end()
+
+
+def _check_metaimage(path: Path, fields: dict[str, str], offset: int) -> None:
+    """MetaIO prints its own complaints, and accepts compressed data that ends early."""
     shape = [int(size) for size in fields["DimSize"].split()]
     if len(shape) != int(fields["NDims"]):
         raise ValueError("the dimensions disagree")
     shape.append(int(fields.get("ElementNumberOfChannels", 1)))
     width = _META_BYTES[re.sub(r"^MET_U?|_ARRAY$", "", fields["ElementType"])]
     check_voxels(path, shape, width)
-    source, offset = path, last.end()
+    source = path
     if (name := fields["ElementDataFile"]).upper() != "LOCAL":
         if name.startswith("LIST") or "%" in name:
             raise InputError(f"{path}: the slices are in separate files. Save it as one .mha file.")

@@ -12,6 +12,7 @@ MAX_FACES = 2 * MAX_VERTICES
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 16_384
 MAX_BYTES = 4 * 1024**3  # of one volume or surface, decompressed
+BEST_DEFLATE = 1032  # times: no gzip or zlib stream inflates by more
 MAX_TABLE_BYTES = 256 * 1024**2  # decompressed
 
 

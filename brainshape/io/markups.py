@@ -18,7 +18,8 @@ from brainshape.notes import Notes
 
 _CURVES = ("Curve", "ClosedCurve")
 _MILLIMETRES = {"mm": 1.0, "um": 1e-3, "cm": 10.0, "m": 1000.0}
-_SYSTEM = re.compile(r"(?im)^#\s*(?:CoordinateSystem|SPACE)\s*=\s*(\w+)")
+_VERSION = re.compile(r"(?im)^\"?#\s*Markups fiducial file version")
+_SYSTEM = re.compile(r"(?im)^\"?#\s*(?:CoordinateSystem|SPACE)\s*=\s*(\w+)")
 _AXES = (("r", "a", "s"), ("l", "p", "s"), ("x", "y", "z"), ("x", "y"))
 _FCSV_LABEL, _FCSV_STATUS, _FCSV_DEFINED = 11, 14, "2"
 
@@ -70,16 +71,21 @@ def write_markups_json(markup: Markup, path: Path) -> None:
 
 def read_fcsv(file: Path, notes: Notes) -> list[Markup]:
     """The point list of an .fcsv file."""
-    text = read_text(file, notes)
+    text = _lines(file, notes)
     with refusing_damage(file, "a Slicer .fcsv file"):
-        lines = [line for line in text.splitlines() if line.strip() and not line.startswith("#")]
+        lines = [
+            line for line in text.split("\n") if line.strip(" ,") and line.lstrip('"')[:1] != "#"
+        ]
         rows = list(csv.reader(lines))
         points = np.array([row[1:4] for row in rows], float).reshape(len(rows), 3)
         for index, row in enumerate(rows):
             if len(row) > _FCSV_STATUS and row[_FCSV_STATUS] not in (_FCSV_DEFINED, ""):
                 points[index] = np.nan
         names = tuple(row[_FCSV_LABEL if len(row) > _FCSV_LABEL else 0] for row in rows)
-    return [Markup(_in_ras(file, points, _declared(file, text, notes)), names)]
+    if _VERSION.search(text) or _SYSTEM.search(text):
+        return [Markup(_in_ras(file, points, _declared(file, text, notes)), names)]
+    notes.warn(f"{file}: the file has no version line, so it was taken as Slicer 3's, in RAS.")
+    return [Markup(points, names)]
 
 
 def read_coordinates(file: Path, notes: Notes) -> list[Markup]:
@@ -115,7 +121,7 @@ def read_coordinates(file: Path, notes: Notes) -> list[Markup]:
     if len(axes) == 2:
         points = np.c_[points, np.zeros(len(points))]
     elif axes[0] == "x":
-        text = "" if file.suffix.lower() == ".xlsx" else read_text(file)
+        text = "" if file.suffix.lower() == ".xlsx" else _lines(file, Notes())
         points = _in_ras(file, points, _declared(file, text, notes))
     elif axes[0] == "l":
         points = points * LPS_FLIP
@@ -123,6 +129,10 @@ def read_coordinates(file: Path, notes: Notes) -> list[Markup]:
         owners = np.array(curves)
         return [Markup(points[owners == curve], is_curve=True) for curve in dict.fromkeys(curves)]
     return [Markup(points, names)]
+
+
+def _lines(file: Path, notes: Notes) -> str:
+    return re.sub(r"\r\n?", "\n", read_text(file, notes))
 
 
 def _declared(file: Path, text: str, notes: Notes) -> str:

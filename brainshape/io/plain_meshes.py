@@ -22,8 +22,12 @@ def read_stl(path: Path) -> tuple[Surface, str]:
     if content.lstrip()[:5].lower() == b"solid" and b"\0" not in content[:1000]:
         if b"endsolid" not in content[-500:].lower():
             raise EOFError
-        corners = re.findall(rb"(?im)^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", content)
-        points, header = np.array(corners, float).reshape(-1, 3), content.partition(b"\n")[0]
+        content = content.replace(b"\r", b"\n")
+        corners = re.findall(rb"(?im)^[ \t]*vertex\s+(\S+)\s+(\S+)\s+(\S+)", content)
+        points, header = (
+            np.array(corners, float).reshape(-1, 3),
+            content.lstrip().partition(b"\n")[0],
+        )
     else:
         count = int(np.frombuffer(content, "<u4", 1, 80)[0])
         check_mesh(path, 0, count)

@@ -37,9 +37,11 @@ class _Element:
 
 def read_ply(path: Path) -> tuple[Surface, str]:
     """The mesh, and the text in which to look for its SPACE mark."""
-    start, body = re.split(rb"end_header[ \t]*\r?\n", path.read_bytes(), maxsplit=1)
+    start, body = re.split(
+        rb"(?<=[\r\n])end_header[ \t]*(?:\r?\n|\r)", path.read_bytes(), maxsplit=1
+    )
     header = start.decode("latin-1")
-    form = re.findall(r"format (\w+)", header)[0]
+    form = re.findall(r"[\r\n]format\s+(\w+)", header)[0]
     elements = _elements(header, form)
     counts = {element.name: element.count for element in elements}
     check_mesh(path, counts["vertex"], counts.get("face", 0))

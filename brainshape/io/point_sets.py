@@ -31,6 +31,7 @@ _READERS = {
     ".json": markups.read_markups_json,
     ".fcsv": markups.read_fcsv,
     **dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx", ".xyz"), markups.read_coordinates),
+    **dict.fromkeys((".particles", ".lpts", ".wpts"), markups.read_coordinates),  # ShapeWorks
 }
 
 
@@ -41,7 +42,8 @@ def read_shape(path: AnyPath, notes: Notes | None = None, *, kind: str = "auto")
     start are a curve; other points are landmarks. Any shape's points can be taken as landmarks or
     as unlabelled points, and bare points as a curve, in their order.
     """
-    file, notes = existing_file(path), notes or Notes()
+    notes = notes or Notes()
+    file = existing_file(path, notes)
     check_limit(file, file.stat().st_size, MAX_BYTES, "bytes")
     shape: Shape | None = None
     if reader := _READERS.get(file.suffix.lower()):

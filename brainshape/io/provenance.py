@@ -6,8 +6,11 @@ import platform
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from brainshape._version import VERSION
+from brainshape.io.companions import companions
+from brainshape.io.results import PARTIAL
 
 _PACKAGES = ("numpy", "scipy", "vtk", "SimpleITK", "nibabel", "numba")
 
@@ -21,25 +24,47 @@ def package_versions() -> dict[str, str]:
     return versions
 
 
-def describe_input(path: Path, result: Path) -> dict[str, str | None]:
-    """An input's path relative to the result folder, and its SHA-256 (None if unreadable)."""
+def describe_input(path: Path, result: Path) -> dict[str, Any]:
+    """An input's path relative to the result folder, and its SHA-256 (None if unreadable).
+
+    Other files that it draws on, such as a header's data, are described so under "reads".
+    """
+    described = _described(path, result)
+    if reads := [_described(file, result) for file in companions(path)]:
+        described["reads"] = reads
+    return described
+
+
+def file_digest(path: Path) -> str:
+    """The SHA-256 of a file's content."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _described(path: Path, result: Path) -> dict[str, Any]:
     try:
         name = Path(os.path.relpath(path, result)).as_posix()
     except ValueError:  # another drive
         name = path.name
     try:
-        return {"path": name, "sha256": _digest(path)}
+        digest = _folder_digest(path, result) if path.is_dir() else file_digest(path)
     except OSError:
-        return {"path": name, "sha256": None}
+        digest = None
+    return {"path": name, "sha256": digest}
 
 
-def _digest(path: Path) -> str:
-    if path.is_dir():  # A subject folder is large: its files' names, sizes and times stand for it.
-        files = sorted(item for item in path.rglob("*") if item.is_file())
-        listing = [
-            (item.relative_to(path).as_posix(), item.stat().st_size, item.stat().st_mtime_ns)
-            for item in files
-        ]
-        return hashlib.sha256(ascii(listing).encode()).hexdigest()
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+def _folder_digest(folder: Path, result: Path) -> str:
+    """A subject's folder is large: its files' names, sizes and times stand for it."""
+    listing, seen = [], {result.resolve()} - {folder.resolve()}
+    for place, folders, files in os.walk(folder, followlinks=True):
+        if (real := Path(place).resolve()) in seen or real.name == PARTIAL:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders.sort()
+        for file in (Path(place, name) for name in sorted(files)):
+            with suppress(OSError):  # a link that leads nowhere
+                status = file.stat()  # A copy can keep a file's first time, but not its second.
+                times = status.st_mtime_ns, status.st_ctime_ns
+                listing.append((file.relative_to(folder).as_posix(), status.st_size, *times))
+    return hashlib.sha256(ascii(listing).encode()).hexdigest()

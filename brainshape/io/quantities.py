@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 
 _NO_VALUE = {"", "n/a", "na", "nan", "#n/a", "<na>"}
-_NO_NUMBER = _NO_VALUE | {"null", "none", "missing", ".", "-", "--", "?", "\u2013", "\u2014"}
+NO_NUMBER = _NO_VALUE | {"null", "none", "missing", ".", "-", "--", "?", "\u2013", "\u2014"}
 _MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
@@ -57,7 +57,7 @@ def parse_numbers(texts: Sequence[str], elsewhere: Callable[[], Iterable[str]]) 
     values, marks = [], None
     for index, text in enumerate(texts):
         point, comma = _number(text, "."), _number(text, ",")
-        if point is None and comma is None and text.casefold() not in _NO_NUMBER:
+        if point is None and comma is None and text.casefold() not in NO_NUMBER:
             raise Unreadable(index, "is not a number. Correct it, or leave the cell empty.")
         if point is not None and comma is not None and point != comma:
             if marks is None:
@@ -121,7 +121,7 @@ def has_dates(texts: Iterable[str]) -> bool:
 
 def parse_dates(texts: Sequence[str]) -> list[float]:
     """A column's dates in years of 365.25 days, such as 2020.5; NaN where missing."""
-    given = [index for index, text in enumerate(texts) if text.casefold() not in _NO_NUMBER]
+    given = [index for index, text in enumerate(texts) if text.casefold() not in NO_NUMBER]
     readings = [{i: _date(texts[i], day_first=order) for i in given} for order in (True, False)]
     complete = [reading for reading in readings if all(reading.values())]
     remedy = "Write every date as year-month-day, such as 2024-03-31."

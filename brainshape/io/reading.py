@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -9,12 +11,18 @@ from pathlib import Path
 
 from brainshape.errors import Cancelled, InputError
 from brainshape.io.limits import MAX_BYTES, check_limit
+from brainshape.notes import Notes
 
 AnyPath = str | PathLike[str]
 
+_LONGEST_LINK = 1100  # bytes
 
-def existing_file(path: AnyPath) -> Path:
-    """The path of a file that is there and holds something."""
+
+def existing_file(path: AnyPath, notes: Notes | None = None) -> Path:
+    """The path of a file that is there and holds something.
+
+    With `notes`, a link that was copied as a small file is followed, and that is reported.
+    """
     file = Path(path)
     with refusing_damage(file, "a file"):
         if file.is_dir():
@@ -24,14 +32,36 @@ def existing_file(path: AnyPath) -> Path:
         if not file.is_file():
             raise InputError(f"{file}: there is no such file. Check the path.")
         with file.open("rb") as stream:
-            start = stream.read(64)
-    if not start:
-        raise InputError(f"{file}: the file is empty. Copy or export it again.")
-    if start.startswith((b"version https://git-lfs", b"/annex/objects/")):
-        raise InputError(
-            f"{file}: this is a Git LFS or git-annex placeholder. Fetch the file's content."
-        )
+            start = stream.read(_LONGEST_LINK)
+        if not start:
+            raise InputError(f"{file}: the file is empty. Copy or export it again.")
+        if re.match(rb"version https://git-lfs|(\.\./)*(\.git)?/annex/objects/", start):
+            raise InputError(
+                f"{file}: this is a Git LFS or git-annex placeholder. Fetch the file's content."
+            )
+        if notes and (target := link_target(file)):
+            if not target.is_file():
+                raise InputError(
+                    f"{file}: this is a link stored as text, and its target {target.name} is not "
+                    "there. Copy that file too."
+                )
+            notes.repair(f"{file}: this is a link stored as text, so {target.name} was read.")
+            return existing_file(target)
     return file
+
+
+def link_target(file: Path) -> Path | None:
+    """What a link points to, if Git, Cygwin or a file server has stored it as a small file."""
+    if file.stat().st_size >= _LONGEST_LINK:
+        return None
+    content = file.read_bytes()
+    content = re.sub(rb"(?s)^XSym\n\d+\n\w+\n(.*?)\n.*", rb"\1", content)
+    content = re.sub(rb"^(!<symlink>(\xff\xfe)?|IntxLNK\x01)", b"", content)
+    text = content.replace(b"\0", b"").decode(errors="replace")
+    if not (re.fullmatch(r"[\w.+/\\: -]+", text) and re.search(r"\w\.[^\W\d]", text)):
+        return None
+    target = file.parent / text.replace("\\", "/")
+    return target if os.path.isfile(target) else file.with_name(target.name)  # noqa: PTH113
 
 
 @contextmanager

@@ -1,10 +1,10 @@
-"""Reading a result folder. Nothing in one is run, and nothing outside it is read."""
+"""Reading a result folder. Nothing in one is run, and only the files that it lists may be links."""
 
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
@@ -23,11 +23,12 @@ RECORD = "result.json"
 REPORT = "report.html"
 SUBJECTS = "subjects.csv"
 QUALITY = "quality.csv"
+PARTIAL, STAGED = ".partial", "files"  # A run writes into PARTIAL/<its fingerprint>/STAGED.
 
 
 def read_record(folder: Path) -> dict[str, Any]:
     """The folder's result.json."""
-    path = folder / RECORD
+    path = _stored(folder, RECORD)
     if not path.is_file():
         raise InputError(
             f"{folder}: there is no {RECORD} here. Choose the output folder of a finished run."
@@ -36,7 +37,9 @@ def read_record(folder: Path) -> dict[str, Any]:
         record = json.loads(path.read_text(encoding="utf-8"))
         newer = record["format_version"] > FORMAT_VERSION
         if not newer and not (
-            isinstance(record["kind"], str) and isinstance(record["files"], list)
+            isinstance(record["kind"], str)
+            and isinstance(record["files"], list)
+            and all(map(_stays_inside, record["files"]))
         ):
             raise TypeError
     except (ValueError, KeyError, TypeError, RecursionError):
@@ -48,12 +51,34 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
-def file_inside(folder: Path, name: str) -> Path:
-    """The path of a stored file, refused if a name or a link leads out of the folder."""
-    path = folder / name
-    if not path.resolve().is_relative_to(folder.resolve()):
-        raise InputError(f"{folder}: {name} lies outside the result. Make the result again.")
-    return path
+def file_inside(folder: Path, name: str, listed: Collection[str] | None = None) -> Path:
+    """The path of a stored file. Refuses a name that leads out of the folder.
+
+    A link may lead out, as under DataLad, if it is among the `listed` files of the record.
+    """
+    if _stays_inside(name):
+        path = _stored(folder, name)
+        if name == RECORD or path.resolve().is_relative_to(folder.resolve()):
+            return path
+        if name in (read_record(folder)["files"] if listed is None else listed):
+            return path
+    raise InputError(f"{folder}: {name} lies outside the result. Make the result again.")
+
+
+def _stays_inside(name: str) -> bool:
+    path = PureWindowsPath(name)
+    return not path.anchor and ".." not in path.parts
+
+
+def unpublished(folder: Path) -> Path | None:
+    """The whole new result of a run that was killed while moving it into the folder."""
+    return next((path.parent for path in folder.glob(f"{PARTIAL}/run-*/{STAGED}/{RECORD}")), None)
+
+
+def _stored(folder: Path, name: str) -> Path:
+    if not (folder / RECORD).exists() and (staged := unpublished(folder)):
+        return staged / name if (staged / name).exists() else folder / name
+    return folder / name
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Values]) -> None:
@@ -136,7 +161,7 @@ class Result:
 
     def file(self, name: str) -> Path:
         """The path of a file of this result, given with forward slashes."""
-        return file_inside(self.folder, name)
+        return file_inside(self.folder, name, self._files)
 
     def has(self, name: str) -> bool:
         """Whether the study wrote this file."""

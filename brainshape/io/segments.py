@@ -61,3 +61,20 @@ def flatten(layers: Ints, segments: Sequence[Segment]) -> tuple[Ints, dict[str, 
         if len(segment_labels := tuple(label for owner, label in pairs if owner == index)) > 1:
             structures.setdefault(str(value), segment_labels)
     return labels, structures
+
+
+def with_overlaps(
+    segments: Mapping[str, tuple[int, ...]], named: Mapping[str, tuple[int, ...]]
+) -> dict[str, tuple[int, ...]]:
+    """The structures of `flatten`, and those that a table or numbering has `named` by value.
+
+    A value stands for its whole segment, and the values made for overlaps have no other meaning.
+    """
+    whole = {int(name): labels for name, labels in segments.items() if name.isdecimal()}
+    whole = {value: labels for value, labels in whole.items() if value in labels}
+    made = {label for value, labels in whole.items() for label in labels if label != value}
+    return dict(segments) | {
+        name: labels
+        for name, values in named.items()
+        if (labels := tuple(sorted({n for v in set(values) - made for n in whole.get(v, (v,))})))
+    }

@@ -9,8 +9,11 @@ from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
 from brainshape.io import brainsuite, cortical_meshes, plain_meshes, ply, vtk_meshes
+from brainshape.io.first_meshes import FIRST_MARK, first_to_ras
 from brainshape.io.limits import MAX_BYTES, check_limit
+from brainshape.io.mni_objects import is_mni_object, read_mni_object
 from brainshape.io.reading import AnyPath, existing_file, refusing_damage
+from brainshape.io.sides import SIDE_NAMES, side_in_name
 from brainshape.notes import Notes
 
 # The formats that Slicer reads, and marks as SPACE=LPS or SPACE=RAS.
@@ -23,6 +26,7 @@ _MARKED = {
 }
 _GIFTI = (".gii", ".gii.gz")
 LPS_FLIP = (-1.0, -1.0, 1.0)  # between RAS and LPS, either way
+_MIDLINE, _HALF_A_HEAD = 5.0, 60.0  # mm
 SURFACE_SUFFIXES = (*_MARKED, *_GIFTI, ".dfs")
 
 
@@ -33,7 +37,8 @@ def read_surface(path: AnyPath, notes: Notes | None = None, *, one_piece: bool =
 
 def read_mesh(path: AnyPath, notes: Notes | None = None) -> Surface:
     """A mesh in RAS, neither checked nor repaired: for results, which may fold or collapse."""
-    file, notes = existing_file(path), notes or Notes()
+    notes = notes or Notes()
+    file = existing_file(path, notes)
     check_limit(file, file.stat().st_size, MAX_BYTES, "bytes")
     if file.name.lower().endswith(_GIFTI):
         with refusing_damage(file, "a GIFTI surface"), np.errstate(all="ignore"):
@@ -44,14 +49,18 @@ def read_mesh(path: AnyPath, notes: Notes | None = None) -> Surface:
     if file.suffix.lower() in _MARKED:
         kind, reader, _ = _MARKED[file.suffix.lower()]
         with refusing_damage(file, kind), np.errstate(all="ignore"):
+            if file.suffix.lower() == ".obj" and is_mni_object(_start(file)):
+                return read_mni_object(file.read_bytes())
             surface, header = reader(file)
-        return surface if is_marked_ras(file, header, notes) else _between_ras_and_lps(surface)
-    with (
-        refusing_damage(file, "a FreeSurfer surface"),
-        np.errstate(all="ignore"),
-        file.open("rb") as stream,
-    ):
-        if stream.read(3) == cortical_meshes.FREESURFER_MAGIC:
+            if FIRST_MARK in header and "SPACE=" not in header:
+                return cortical_meshes.moved(surface, first_to_ras(file, surface.points, notes))
+            if not is_marked_ras(file, header, notes):
+                surface = _between_ras_and_lps(surface)
+            if "SPACE=" not in header:
+                _check_assumed_side(file, surface, notes)
+        return surface
+    with refusing_damage(file, "a FreeSurfer surface"), np.errstate(all="ignore"):
+        if _start(file).startswith(cortical_meshes.FREESURFER_MAGIC):
             return cortical_meshes.read_freesurfer(file, notes)
     raise InputError(
         f"{file}: this is not a known kind of surface. "
@@ -85,6 +94,23 @@ def is_marked_ras(file: Path, header: str, notes: Notes) -> bool:
     if not mark:
         notes.warn(f"{file}: the file has no SPACE mark, so it was taken as LPS, as in Slicer.")
     return bool(mark and mark[1] == "RAS")
+
+
+def _check_assumed_side(file: Path, surface: Surface, notes: Notes) -> None:
+    """Most frames have their origin near the midline, so a name's side can speak against LPS."""
+    side = side_in_name(file.name)
+    if side and len(surface.points):
+        across = surface.points[:, 0] * (1 if side == "lh" else -1)
+        if across.min() > -_MIDLINE and _MIDLINE < across.mean() < _HALF_A_HEAD:
+            notes.warn(
+                f"{file}: its name says {SIDE_NAMES[side]}, but as LPS it lies on the other side. "
+                "If it is in RAS, load it so in Slicer and save it again, which marks it."
+            )
+
+
+def _start(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(64)
 
 
 def _between_ras_and_lps(surface: Surface) -> Surface:

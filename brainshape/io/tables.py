@@ -188,7 +188,7 @@ def write_table(path: AnyPath, rows: Sequence[Mapping[str, object]]) -> None:
         columns,
         *([row.get(column) for column in columns] for row in rows),
     ]
-    text = "".join(",".join(map(_cell, line)) + "\n" for line in lines)
+    text = "".join(",".join(map(_cell, line, columns)) + "\n" for line in lines)
     Path(path).write_bytes(text.encode(errors="backslashreplace"))
 
 
@@ -219,11 +219,11 @@ def _typed(texts: list[str]) -> list[Any]:
     return [float(text or "nan") for text in texts]
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, column: str) -> str:
     if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
         return ""
     if isinstance(value, int | float | np.number | np.bool_):
         return str(value)
-    text = guarded(str(value))
+    text = guarded(str(value), is_id=column in _ID_COLUMNS)
     # Spreadsheets in other regions split at semicolons and tabs too.
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;|\t\r\n]', text) else text

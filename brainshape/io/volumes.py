@@ -12,11 +12,13 @@ from brainshape.errors import InputError
 from brainshape.geometry.anatomy import canonical_name
 from brainshape.geometry.images import IMAGE_NAME, Image, as_volume, image_fields, regular
 from brainshape.geometry.volume import LabelVolume, Volume
-from brainshape.io import itk_images, nifti
+from brainshape.io import itk_images, nifti, other_volumes
+from brainshape.io.bids import entities, label_sidecar
 from brainshape.io.known_numberings import known_numbering
 from brainshape.io.numbering import named
 from brainshape.io.reading import AnyPath, existing_file, refusing_damage
-from brainshape.io.segments import flatten, segments_in
+from brainshape.io.segments import flatten, segments_in, with_overlaps
+from brainshape.io.sides import SIDE_NAMES, side_in_name
 from brainshape.notes import Notes
 
 _READERS = {
@@ -24,10 +26,13 @@ _READERS = {
     (".mgz", ".mgh", ".mgh.gz"): ("an MGH volume", nifti.read_mgh),
     (".nrrd", ".nhdr"): ("an NRRD volume", itk_images.read_nrrd),
     (".mha", ".mhd"): ("a MetaImage volume", itk_images.read_metaimage),
+    (".hdr", ".img", ".hdr.gz", ".img.gz"): ("a NIfTI or Analyze pair", other_volumes.read_pair),
+    (".mnc", ".mnc.gz"): ("a MINC volume", other_volumes.read_minc),
 }
 VOLUME_SUFFIXES = tuple(suffix for suffixes in _READERS for suffix in suffixes)
 _SUBJECT_LABELS = (
-    "aparc+aseg", "aparc.DKTatlas+aseg", "aparc.DKTatlas+aseg.deep", "aparc.a2009s+aseg", "aseg",
+    "aparc+aseg", "aparc.DKTatlas+aseg", "aparc.DKTatlas+aseg.mapped", "aparc.DKTatlas+aseg.deep",
+    "aparc.a2009s+aseg", "aseg",
 )  # fmt: skip
 _WHOLE = 0.01  # how far from a whole number a stored label may lie
 
@@ -36,7 +41,7 @@ def read_volume(path: AnyPath | Image, notes: Notes | None = None) -> Volume:
     """A 3D image, or a 4D one with its frames last. A 2D image is one voxel thick."""
     if not isinstance(path, str | PathLike):
         return as_volume(path, notes)
-    file = existing_file(path)
+    file = existing_file(path, notes or Notes())
     for suffixes, (kind, reader) in _READERS.items():
         if file.name.lower().endswith(suffixes):
             with refusing_damage(file, kind), np.errstate(all="ignore"):
@@ -76,7 +81,9 @@ def read_labels(
         return labels
     # Segments called "Segment_17" may still follow a known numbering.
     labels = named(labels, table, notes)
-    return replace(labels, structures={**structures, **labels.structures})
+    if labels.why_unnamed and isinstance(path, str | PathLike):
+        labels = _named_by_bids(labels, Path(name), notes)
+    return replace(labels, structures=with_overlaps(structures, labels.structures))
 
 
 def is_volume(path: Path) -> bool:
@@ -109,14 +116,15 @@ def write_volume(volume: Volume, path: AnyPath) -> None:
 
 
 def subject_labels(folder: Path) -> Path | None:
-    """The fullest label volume of a FreeSurfer subject, if it has any."""
+    """The fullest label volume of a FreeSurfer, FastSurfer or HCP subject, if it has any."""
     files = (
         place / (stem + suffix)
-        for place in (folder / "mri", folder)
+        for place in (folder / "mri", folder, folder / "T1w")
         for stem in _SUBJECT_LABELS
         for suffix in (".mgz", ".nii.gz")
     )
-    return next((file for file in files if file.is_file()), None)
+    # A link that leads nowhere is refused later: other labels must not stand in for it.
+    return next((file for file in files if file.is_file() or file.is_symlink()), None)
 
 
 def whole_labels(values: Values, name: str, notes: Notes | None = None) -> Ints:
@@ -157,6 +165,18 @@ def _labels_in_folder(folder: Path) -> Path:
         f"{folder}: the folder has no mri/aparc+aseg.mgz or mri/aseg.mgz. "
         "Give a label volume, or a FreeSurfer subject that has been segmented."
     )
+
+
+def _named_by_bids(labels: LabelVolume, file: Path, notes: Notes) -> LabelVolume:
+    """By a *_dseg.tsv table. HippUnfold's subfields together are one side's hippocampus."""
+    if table := label_sidecar(file):
+        labels = replace(named(labels, table, notes), why_unnamed="")
+        notes.repair(f"{file}: its labels were named by {table.name}.")
+    if entities(file.name).get("desc") == "subfields" and (side := side_in_name(file.name)):
+        values = tuple(value for value in np.unique(labels.values).tolist() if value)
+        whole = {f"{SIDE_NAMES[side]}-hippocampus": values}
+        labels = replace(labels, structures={**labels.structures, **whole}, why_unnamed="")
+    return labels
 
 
 def _names_anatomy(structures: dict[str, tuple[int, ...]]) -> bool:

@@ -6,6 +6,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ from brainshape.errors import Cancelled, InputError
 from brainshape.jobs.executor import POLL_SECONDS, WORKER_DIED, Failure, Task
 from brainshape.jobs.local import LocalWorkers
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _ASK_SECONDS = 10, 1.0
+_FIRST_WORKER_SECONDS, _NO_WORKER_SECONDS = 900, 60  # waited for the first, and for more
 _per_thread = threading.local()
 
 
@@ -40,6 +42,7 @@ class DaskWorkers:
                 f"{address}: no Dask scheduler answers there. Start one, or correct the address."
             ) from None
         self._address = address
+        self._asked, self._deadline = 0.0, time.monotonic() + _FIRST_WORKER_SECONDS
 
     def run(self, tasks: Sequence[Task], waiting: Callable[[], None]) -> Iterator[tuple[int, Any]]:
         pending = {}
@@ -47,13 +50,29 @@ class DaskWorkers:
             key = f"brainshape-{uuid.uuid4().hex}"
             request = pickle.dumps(partial(_as_if_here, task, Path.cwd(), VERSION))
             pending[index] = self._client.submit(_on_worker, request, key, key=key)
+        self._deadline = max(self._deadline, time.monotonic() + _NO_WORKER_SECONDS)
         while pending:
             waiting()
+            self._require_workers()
             finished = [index for index, future in pending.items() if future.done()]
             for index in finished:
                 yield index, self._outcome(pending.pop(index))
             if not finished:
                 time.sleep(POLL_SECONDS)
+
+    def _require_workers(self) -> None:
+        """Dask would wait for ever for workers that a queue has ended."""
+        if (now := time.monotonic()) - self._asked < _ASK_SECONDS:
+            return
+        self._asked = now
+        with suppress(Exception):  # A scheduler that is gone has no workers either.
+            if self._client.nthreads():
+                self._deadline = now + _NO_WORKER_SECONDS
+        if now > self._deadline:
+            raise OSError(
+                f"{self._address}: the cluster has no workers. They may have reached their time "
+                "limit, or still be in the queue"
+            )
 
     def close(self) -> None:
         self._client.close()

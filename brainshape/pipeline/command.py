@@ -13,7 +13,10 @@ from brainshape.settings import Settings
 if TYPE_CHECKING:  # It needs NumPy, which --help does not wait for.
     from brainshape.io.results import Result
 
-COHORT = "A table with a row for each scan, a column id, and paths relative to the table"
+COHORT = (
+    'A pipeline\'s output folder, a quoted pattern such as "scans/*.nii.gz", or a table with a '
+    "row for each scan, a column id, and paths relative to the table"
+)
 
 Arguments = Mapping[str, str | Mapping[str, Any]]
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from brainshape.errors import InputError
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.volumes import subject_labels
+from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort, Row
 from brainshape.pipeline.cohort.inputs import INPUTS, sided
 
@@ -21,9 +22,9 @@ def with_cortex_inputs(cohort: Cohort) -> Cohort:
     return cohort.with_inputs([*sided(*_MESHES), "subject"], sided(*_NAMES))
 
 
-def folder_files(folder: Path, hemi: str) -> Files:
+def folder_files(folder: Path, hemi: str, notes: Notes | None = None) -> Files:
     """What a FreeSurfer subject, or a folder of GIFTI files, has for a hemisphere."""
-    side = Hemisphere(folder, hemi)
+    side = Hemisphere(folder, hemi, notes)
     files = {
         name: next(filter(None, map(side.find, spellings)), None)
         for name, spellings in _IN_FOLDERS.items()
@@ -33,7 +34,7 @@ def folder_files(folder: Path, hemi: str) -> Files:
     return {name: file for name, file in files.items() if file}
 
 
-def row_files(row: Row, hemi: str) -> Files:
+def row_files(row: Row, hemi: str, notes: Notes | None = None) -> Files:
     """A column such as lh_thickness comes before thickness, and that before the folder's."""
     given = {
         name: row.optional_file(f"{hemi}_{name}") or row.optional_file(name) for name in _NAMES
@@ -41,7 +42,7 @@ def row_files(row: Row, hemi: str) -> Files:
     folder = _subject_folder(row)
     if not folder and not any(map(given.get, _MESHES)):
         folder = row.optional_file("subject")  # Reading it says what is wrong with it.
-    files = folder_files(folder, hemi) if folder else {}
+    files = folder_files(folder, hemi, notes) if folder else {}
     files |= {name: file for name, file in given.items() if file}
     if not has_mesh(files):
         where = folder or f"{row.path}, line {row.line}"

@@ -41,14 +41,15 @@ class MaskSettings(Settings):
 
 
 def read_mask(
-    file: AnyPath, mesh: Surface | int, notes: Notes, parcels: Sequence[str] = ()
+    file: AnyPath, mesh: Surface | int, notes: Notes, parcels: Sequence[str] = (), side: str = ""
 ) -> Mask:
     """(n_vertices,): what a file labels, or only its `parcels`; or the inside of a closed curve.
 
-    `mesh` is the surface, or its number of vertices if it is not yet known.
+    `mesh` is the surface, or its number of vertices if it is not yet known. `side` is as in
+    `read_overlay`.
     """
     if not str(file).lower().endswith(".json"):
-        return in_parcels(read_parcellation(file, _count(mesh), notes), parcels)
+        return in_parcels(read_parcellation(file, _count(mesh), notes, side=side), parcels)
     if parcels or isinstance(mesh, int):
         raise InputError(f"{file}: a curve cannot mark this region. Give a label or an annotation.")
     return _inside_curve(existing_file(file), mesh, notes)
@@ -77,9 +78,9 @@ def read_regions(
         )
         stop = start + _count(mesh)
         if mask_file:
-            mask[start:stop] = read_mask(mask_file, mesh, notes)
+            mask[start:stop] = read_mask(mask_file, mesh, notes, side=side)
         if region_file:
-            parcels = read_parcellation(region_file, _count(mesh), notes)
+            parcels = read_parcellation(region_file, _count(mesh), notes, side=side)
             for name in settings.regions or dict.fromkeys(parcels.names.values()):
                 if (inside := parcels.mask([name])).any():
                     key = f"{side} {name}" if len(meshes) > 1 else name

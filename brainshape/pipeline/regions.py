@@ -1,7 +1,7 @@
 """A region of a surface that remembers where its vertices came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,6 +13,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
 from brainshape.io.overlays import Parcellation
 from brainshape.io.reading import AnyPath
+from brainshape.io.sides import side_of
 from brainshape.io.surfaces import read_mesh
 from brainshape.notes import Notes
 from brainshape.pipeline.masks import in_parcels, read_mask
@@ -30,6 +31,7 @@ class Region:
     vertices: Ints  # (n_vertices,): the place of each in `whole`
     whole: Surface
     name: str  # starts each message
+    side: str = ""  # "lh" or "rh", if the surface's file says
 
     @classmethod
     def of(cls, mesh: Surface, name: str, notes: Notes) -> "Region":
@@ -46,7 +48,7 @@ class Region:
                 f"{name or self.name}: the region holds no whole triangle of the surface. "
                 "Choose a larger one."
             )
-        return Region(surface, self.vertices[kept], self.whole, name or self.name)
+        return Region(surface, self.vertices[kept], self.whole, name or self.name, self.side)
 
     def labelled(self, parcellation: Parcellation, parcels: Sequence[str]) -> "Region":
         """The part in these parcels of the whole mesh, or else in any."""
@@ -55,7 +57,9 @@ class Region:
     def chosen(self, file: AnyPath, parcels: Sequence[str], notes: Notes) -> "Region":
         """The part that a mask file marks, or everything if there is no file."""
         if file:
-            return self.part(read_mask(file, self.whole, notes, parcels)[self.vertices], str(file))
+            return self.part(
+                read_mask(file, self.whole, notes, parcels, self.side)[self.vertices], str(file)
+            )
         if parcels:
             raise InputError(
                 f"{self.name}: parcels were named, but no file holds them. Give the mask file."
@@ -96,7 +100,8 @@ class Region:
 
 def read_region(surface: AnyPath, notes: Notes) -> Region:
     """All of a surface file."""
-    return Region.of(read_mesh(surface, notes), str(surface), notes)
+    region = Region.of(read_mesh(surface, notes), str(surface), notes)
+    return replace(region, side=side_of(surface, notes))
 
 
 _MOST_BASIS_VALUES = 200_000_000  # The solver holds about three times as many.

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, replace
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from brainshape.errors import InputError
+from brainshape.io.file_names import safe_file_names
 from brainshape.io.provenance import describe_input, package_versions
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import FORMAT_VERSION, REPORT, SUBJECTS
@@ -47,7 +49,7 @@ class Run:
 
     The study reads the `inputs` of its `cohort`, and any other `inputs` given here. It writes
     into `folder`, under the top-level names in `writes`, and ends with `finish`.
-    A refusal leaves nothing behind. Any other stop keeps the finished tasks, and the next run with
+    A refusal changes nothing. Any other stop keeps the finished tasks, and the next run with
     the same inputs and settings goes on from them.
     """
 
@@ -72,6 +74,7 @@ class Run:
         self._inputs = list(dict.fromkeys(Path(path) for path in given if path))
         self._writes = (*writes, REPORT)
         self._finished = False
+        self._excluded: dict[str, str] = {}  # by id, why a scan would spoil the others' result
         self._origin = {
             "format_version": FORMAT_VERSION,
             "kind": kind,
@@ -86,13 +89,16 @@ class Run:
 
     def __enter__(self) -> Self:
         self._staging = Staging(self._output)
-        self.folder, self.scratch = self._staging.files, self._staging.scratch
         with ExitStack() as stack:
             stack.push(self._release_folder)
-            self._staging.claim(str(self._origin["kind"]), self._writes, self._inputs)
+            self._staging.claim(str(self._origin["kind"]), self._writes, self._inputs, self.notes)
+            self._staging.claim_for(
+                safe_file_names(self._cohort.ids if self._cohort else ()).values()
+            )
             rows = [dict(row.cells) for row in self._cohort or ()]
             self._origin["inputs"] = self._described_inputs(rows)
-            self._staging.begin(digest([self._origin, rows]))
+            self._staging.begin(digest([self._origin, rows, self._named_in_settings()]))
+            self.folder, self.scratch = self._staging.files, self._staging.scratch
             stack.enter_context(one_blas_thread())
             self._executor = self._job.executor()
             stack.callback(self._executor.close)
@@ -110,11 +116,19 @@ class Run:
             paths = paths[1:]
         return [describe_input(path, self._output) for path in paths]
 
+    def _named_in_settings(self) -> list[dict[str, Any]]:
+        """The files that any setting names, whether or not the study lists them as inputs."""
+        values = [text for text in self._settings.record().values() if isinstance(text, str)]
+        files = {Path(text) for text in values if os.path.isfile(text)}  # noqa: PTH113
+        return [describe_input(file, self._output) for file in sorted(files - set(self._inputs))]
+
     def _check_files(self) -> None:
         """Tell of unusable files at once. Their subjects fail later, in the study's words."""
         if self._cohort and self._cohort.inputs:
             needs, progress = CheckSettings.like(self._settings), self.progress.part(0, 0)
-            checks = check_files(self._cohort, needs, self._executor, progress)
+            checks = check_files(self._cohort, needs, self._executor, progress, self.notes)
+            rows = zip(self._cohort, checks, strict=True)
+            self._excluded = {row.id: check.excluded for row, check in rows if check.excluded}
             problems = [check.problems for check in checks]
             if any(problems) and not all(problems):  # If nobody is usable, the refusal says why.
                 self._job.problems([problem for of_row in problems for problem in of_row])
@@ -149,9 +163,11 @@ class Run:
             for name in tasks
         }
         checkpoints = Checkpoints(self.scratch, stage, dependencies)
-        todo = [name for name in tasks if not checkpoints.has(str(name))]
+        subjects = {name: name.subject if isinstance(name, Unit) else name for name in tasks}
+        failures = {n: self._excluded[s] for n, s in subjects.items() if s in self._excluded}
+        todo = [name for name in tasks if name not in failures and not checkpoints.has(str(name))]
         calls = [partial(_with_notes, function, tasks[name]) for name in todo]
-        done, failures = len(tasks) - len(todo), {}
+        done = len(tasks) - len(todo)
 
         def report() -> None:
             progress(done / max(len(tasks), 1), f"{stage}: {done} of {len(tasks)}")
@@ -175,6 +191,11 @@ class Run:
                 self.notes.extend(Notes(**outcome["notes"]))
                 values[name] = outcome["value"]
         return values
+
+    def refuse_if_excluded(self, subject: str) -> None:
+        """For work outside `map`: refuse a subject whose files are in another unit."""
+        if subject in self._excluded:
+            raise InputError(self._excluded[subject])
 
     def fail(self, name: str | Unit, cause: str) -> None:
         """Leave out a subject, or only one structure of a subject."""

@@ -10,7 +10,7 @@ from brainshape.arrays import Floats
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import Volume
-from brainshape.io.overlays import read_overlay, write_overlay
+from brainshape.io.overlays import is_overlay, read_overlay, write_overlay
 from brainshape.io.reading import AnyPath
 from brainshape.io.staging import single_output
 from brainshape.io.surfaces import read_mesh
@@ -23,7 +23,6 @@ from brainshape.signals.ribbon import ribbon_weights, sampled
 
 _LEAST_INSIDE = 0.02  # of the vertices; a slab through the occipital lobe holds several times that
 _THICKEST = 10.0  # mm, at the median
-_CIFTI = (".dscalar.nii", ".dtseries.nii", ".dlabel.nii")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,18 +58,18 @@ def sample_file(
 def read_signal(path: AnyPath, region: Region, settings: SamplingSettings, notes: Notes) -> Floats:
     """(n, n_frames) for the region's whole mesh: an overlay as it is, or a volume sampled."""
     count, name = len(region.whole.points), Path(path).name.lower()
-    if name.endswith(VOLUME_SUFFIXES) and not name.endswith(_CIFTI):
+    if name.endswith(VOLUME_SUFFIXES) and not is_overlay(Path(path)):
         try:
             volume = read_volume(path, volume_notes := Notes())
         except InputError as refusal:  # An overlay in a volume's format may have no sound grid.
             with suppress(InputError):
-                return read_overlay(path, count, notes).reshape(count, -1)
+                return read_overlay(path, count, notes, side=region.side).reshape(count, -1)
             raise refusal
         shape = volume.values.shape[:3]
         if np.prod(shape) != count and min(shape) > 1:
             notes.extend(volume_notes)
             return _sampled(volume, str(path), region, settings, notes, SILENT)
-    return read_overlay(path, count, notes).reshape(count, -1)
+    return read_overlay(path, count, notes, side=region.side).reshape(count, -1)
 
 
 def _sampled(

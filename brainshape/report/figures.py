@@ -1,6 +1,7 @@
 """Pictures and plots for a report."""
 
 import io
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -109,9 +110,23 @@ def plot(
                 axis.set_minor_formatter("")
         if axes.get_legend_handles_labels()[0]:
             axes.legend()
-        stream = io.BytesIO()
-        canvas.savefig(stream, format="png", dpi=110, metadata={"Software": None})
-    figures.append(Figure(stream.getvalue(), "png", caption))
+        figures.append(_saved(canvas, caption))
+
+
+def _saved(canvas: Any, caption: str) -> Figure:
+    """PNG; or SVG, whose text the browser draws, if Matplotlib's font lacks a user's script."""
+    from matplotlib import rc_context
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        canvas.savefig(stream := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
+        if not any("Glyph" in str(warning.message) for warning in caught):
+            return Figure(stream.getvalue(), "png", caption)
+        with rc_context({"svg.fonttype": "none", "svg.hashsalt": "BrainShape"}):
+            canvas.savefig(
+                stream := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None}
+            )
+    return Figure(stream.getvalue(), "svg+xml", caption)
 
 
 def _hex(colours: Floats) -> list[str]:

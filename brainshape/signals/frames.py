@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
 from brainshape.arrays import Floats
+from brainshape.geometry.laplacian import Factors
 
 _NEGLIGIBLE = 1e-8  # in a factor with a unit diagonal, below single precision
 
@@ -18,7 +19,7 @@ class FrameSolver:
     are sorted into levels that do not depend on each other, so a level is one sparse product.
     """
 
-    def __init__(self, factors: SuperLU) -> None:
+    def __init__(self, factors: SuperLU | Factors) -> None:
         lower = sparse.tril(factors.L, -1, format="csr")
         lower.data[np.abs(lower.data) < _NEGLIGIBLE] = 0
         lower.eliminate_zeros()

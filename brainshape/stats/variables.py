@@ -1,7 +1,6 @@
 """A table's columns as the variables of a model: numbers, or groups with names."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 from brainshape.arrays import Floats, Ints, Mask
 from brainshape.errors import InputError
 from brainshape.notes import Notes
+from brainshape.stats.cells import level_key, meant_levels, screened_numbers
 
 _CONTROLS = re.compile(r"(?i)(healthy.?|normal.?)?(controls?|ctr?l|hc|nc|cn|td)|healthy|normal")
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
@@ -43,13 +43,15 @@ class Variable:
 
     def only(self, wanted: Sequence[str], path: Path) -> "Variable":
         """With just these levels, in this order."""
-        places = {_key(level): place for place, level in enumerate(self.levels)}
-        if unknown := [name for name in wanted if _key(name) not in places]:
+        alike = {level_key(level): place for place, level in enumerate(self.levels)}
+        exact = {level: place for place, level in enumerate(self.levels)}
+        places = {name: exact.get(name, alike.get(level_key(name), -1)) for name in wanted}
+        if unknown := [name for name in wanted if places[name] < 0]:
             raise InputError(
                 f"{path}: no usable subject has {unknown[0]} as their {self.name}. "
                 f"Choose among {listed(self.levels)}."
             )
-        return self._with_levels(list(dict.fromkeys(places[_key(name)] for name in wanted)))
+        return self._with_levels(list(dict.fromkeys(places.values())))
 
     def at(self, rows: Ints) -> "Variable":
         """For these rows, none of them missing. Levels that no longer occur are dropped."""
@@ -109,16 +111,21 @@ def read_variable(table: Subjects, name: str, categorical: bool, notes: Notes) -
     Levels are in natural order, with a name such as control first.
     """
     texts = table.texts(name)
-    everyone, given = np.ones(len(texts), bool), [text for text in texts if text]
+    everyone = np.ones(len(texts), bool)
+
+    def remark(rows: Sequence[int], words: str) -> None:
+        ids = listed([table.rows[row].id for row in rows])
+        notes.warn(f"{table.path}: the {name} of {ids} is '{texts[rows[0]]}', {words}")
+
+    def respelt(text: str, usual: str) -> None:
+        notes.repair(f"{table.path}: under {name}, {text} was read as {usual}.")
+
     if not categorical and is_quantity(texts):
-        return Variable(name, table.numbers(name), everyone)
-    levels: dict[str, str] = {}
-    for text, _ in Counter(given).most_common():
-        if (usual := levels.setdefault(_key(text), text)) != text:
-            notes.repair(f"{table.path}: under {name}, {text} was read as {usual}.")
-    ordered = sorted(levels.values(), key=_reference_first)
-    places = {_key(level): place for place, level in enumerate(ordered)}
-    values = np.array([places[_key(text)] if text else np.nan for text in texts], float)
+        return Variable(name, screened_numbers(table.numbers(name), texts, remark), everyone)
+    levels = meant_levels(texts, remark, respelt)
+    ordered = sorted(set(levels) - {""}, key=lambda level: (_reference_first(level), level))
+    places = {level: place for place, level in enumerate(ordered)}
+    values = np.array([places.get(level, np.nan) for level in levels], float)
     return Variable(name, values, everyone, tuple(ordered))
 
 
@@ -127,10 +134,6 @@ def listed(names: Sequence[str]) -> str:
     if len(names) > _MOST_LISTED:
         names = [*names[: _MOST_LISTED - 2], f"{len(names) - _MOST_LISTED + 2} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def _key(level: str) -> str:
-    return re.sub(r"^(\d+)\.0+$", r"\1", " ".join(level.casefold().split()))
 
 
 def _reference_first(level: str) -> tuple[bool, str]:

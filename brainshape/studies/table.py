@@ -89,7 +89,7 @@ STUDIES = (
             ),
         },
         results=("statistics",),
-        columns=("surface|thickness",),
+        columns=("surface|thickness|overlay",),
     ),
     Study(
         "histogram",

@@ -1,19 +1,26 @@
 """Describing a cohort and finding everything that is wrong with it, without running a study."""
 
+import os
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 from brainshape.errors import InputError
 from brainshape.io.quantities import has_dates
+from brainshape.io.staging import single_output
+from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort.covariates import with_covariates
 from brainshape.pipeline.cohort.description import CohortDescription, describe_table
 from brainshape.pipeline.cohort.file_check import CheckSettings, check_files
 from brainshape.pipeline.cohort.inputs import INPUTS, input_of, side_and_kind
 from brainshape.pipeline.cohort.reading import CohortSource, read_cohort
-from brainshape.pipeline.cohort.table import Cohort
+from brainshape.pipeline.cohort.table import Cohort, Row
 from brainshape.progress import Progress
+from brainshape.stats.variables import is_quantity, read_variable
 
 
 def describe_cohort(
@@ -26,28 +33,22 @@ def describe_cohort(
 ) -> CohortDescription:
     """A cohort's scans, people, columns, structures and problems."""
     job, notes = job or Job(), notes or Notes()
-    table = read_cohort(cohort, notes)
-    if kinds := [column for column in table.columns if side_and_kind(column)[1] in INPUTS]:
-        table = table.with_inputs(kinds)
+    settings = settings or CheckSettings()
+    table = checked_cohort(cohort, settings, notes)
     description, problems = describe_table(table), _table_problems(table)
-    files = [name for name, column in description.columns.items() if column.kind == "files"]
-    _warn_of_shared_files(table, notes)
     _warn_of_gaps(table, description, notes)
     if not read_files:
+        _warn_of_shared_files(table, (), notes)
         return replace(description, problems=problems)
-    if not files:
+    if not table.inputs:
         raise InputError(
             f"{table.path}: no column names files; the columns are {', '.join(table.columns)}. "
             "Add a column labels, surface or subject."
         )
     with closing(job.executor()) as executor:
-        checks = check_files(
-            table if kinds else table.with_inputs(files),
-            settings or CheckSettings(),
-            executor,
-            Progress(job.progress),
-            list_structures=True,
-        )
+        progress = Progress(job.progress)
+        checks = check_files(table, settings, executor, progress, notes, thorough=True)
+    _warn_of_shared_files(table, {column for check in checks for column in check.stacks}, notes)
     return replace(
         description,
         structures=dict(Counter(name for check in checks for name in check.structures)),
@@ -63,6 +64,44 @@ def check_cohort(
 ) -> list[str]:
     """Every problem of every subject, as a sentence that starts with the id."""
     return describe_cohort(cohort, settings, job, notes).problems
+
+
+def checked_cohort(source: CohortSource, settings: CheckSettings, notes: Notes) -> Cohort:
+    """The cohort with every column that names files as an input."""
+    table = with_covariates(read_cohort(source, notes, settings.measure, settings), settings, notes)
+    known = [column for column in table.columns if side_and_kind(column)[1] in INPUTS]
+    known = list(filter(table.names_files, known))
+    others = [
+        column
+        for column in table.columns
+        if column not in ("id", *known)
+        and not is_quantity(table.texts(column))
+        and table.names_files(column)
+        # Beside known inputs, paths that all lead nowhere are only remarks.
+        and (not known or any(row.file(column).is_file() for row in table if row.text(column)))
+    ]
+    return table.with_inputs(known + others) if known or others else table
+
+
+def write_cohort(cohort: Cohort, path: Path) -> None:
+    """Write a cohort as a table to edit, with its paths relative to that table."""
+    if os.path.lexists(path):
+        raise InputError(f"{path}: this exists, and may hold your edits. Choose another name.")
+
+    def cell(row: Row, column: str) -> str:
+        if not (file := row.optional_file(column) if column in cohort.inputs else None):
+            return row[column]
+        try:
+            return Path(
+                os.path.relpath(file.parent.resolve() / file.name, path.parent.resolve())
+            ).as_posix()
+        except ValueError:  # another drive
+            return file.absolute().as_posix()
+
+    with single_output(path, ()) as draft:
+        if path.suffix.lower() != ".csv":
+            raise InputError(f"{path}: the table is written as CSV. End the name with .csv.")
+        write_table(draft, [{name: cell(row, name) for name in cohort.columns} for row in cohort])
 
 
 def _table_problems(table: Cohort) -> list[str]:
@@ -83,13 +122,13 @@ def _table_problems(table: Cohort) -> list[str]:
     return problems
 
 
-def _warn_of_shared_files(table: Cohort, notes: Notes) -> None:
+def _warn_of_shared_files(table: Cohort, stacks: Collection[str], notes: Notes) -> None:
     for column in table.inputs:
         owners = defaultdict(list)
         for row in table:
             owners[row.optional_file(column)].append(row.id)
         for path, ids in owners.items():
-            if path and len(ids) > 1 and input_of(column).personal:
+            if path and len(ids) > 1 and input_of(column).personal and column not in stacks:
                 notes.warn(f"{path}: this is the {column} of both {' and '.join(ids)}.")
 
 
@@ -99,8 +138,8 @@ def _warn_of_gaps(table: Cohort, description: CohortDescription, notes: Notes) -
         if 0 < column.missing < len(table) and (name,) != table.inputs:
             lacking = [row.id for row in table if not row.text(name)]
             notes.warn(f"{table.path}: there is no {name} for {', '.join(lacking)}.")
-        if column.kind == "numbers" and not has_dates(table.texts(name)):
+        if column.kind != "files" and not has_dates(table.texts(name)):
             try:
-                table.numbers(name)
+                read_variable(table, name, False, notes)
             except InputError as error:
                 notes.warn(str(error))

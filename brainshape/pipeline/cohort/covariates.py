@@ -1,6 +1,7 @@
 """Joining a second table to a cohort by id: a folder's participants, or a table of covariates."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from brainshape.errors import InputError
@@ -11,7 +12,7 @@ from brainshape.notes import Notes
 from brainshape.pipeline.cohort.ids import ID_HEADINGS, is_plain_match, match_ids
 from brainshape.pipeline.cohort.inputs import INPUTS
 from brainshape.pipeline.cohort.table import Cohort, Row
-from brainshape.stats.settings import GroupSettings
+from brainshape.settings import Settings
 from brainshape.stats.variables import listed
 
 _OTHER_KEYS = ("file", "subject")
@@ -19,7 +20,19 @@ _OTHER_KEYS = ("file", "subject")
 
 def read_participants(file: AnyPath, notes: Notes) -> Table[tables.Row]:
     """A table that describes scans or people."""
-    return read_table(file, notes, headings=(*ID_HEADINGS, "subject"))
+    table = read_table(file, notes, headings=(*ID_HEADINGS, "subject"))
+    if not (table.has("participant_id") and table.has("session_id")) or table.has("id"):
+        return table
+    people = table.texts("participant_id")
+    if len(set(people)) == len(people):
+        return table
+    rows = (_with_scan_id(row, row["participant_id"]) for row in table)
+    return Table(table.path, ("id", *table.columns), tuple(rows))
+
+
+def _with_scan_id(row: tables.Row, person: str) -> tables.Row:
+    scan = f"sub-{person.removeprefix('sub-')}_ses-{row['session_id'].removeprefix('ses-')}"
+    return replace(row, cells={"id": scan, **row.cells})
 
 
 def key_column(table: Table[tables.Row]) -> str:
@@ -27,11 +40,11 @@ def key_column(table: Table[tables.Row]) -> str:
     return next(filter(table.has, (*ID_HEADINGS, *reversed(_OTHER_KEYS))), "")
 
 
-def with_covariates(cohort: Cohort, settings: GroupSettings, notes: Notes) -> Cohort:
+def with_covariates(cohort: Cohort, settings: Settings, notes: Notes) -> Cohort:
     """The cohort with the columns of `covariate_table`, which replace any of the same name."""
-    if not settings.covariate_table:
+    if not (file := str(settings.record().get("covariate_table", ""))):
         return cohort
-    table = read_participants(settings.covariate_table, notes)
+    table = read_participants(file, notes)
     table.require(key_column(table) or "id")
     key, rows = _matched_rows(cohort, table, notes)
     if not rows:
@@ -54,6 +67,19 @@ def with_participants(cohort: Cohort, file: Path, notes: Notes) -> Cohort:
     key, rows = _matched_rows(cohort, table, notes)
     added = [name for name in table.columns if column_key(name) != key and not cohort.has(name)]
     return _joined(cohort, rows, added)
+
+
+def with_sessions(cohort: Cohort, folder: Path, notes: Notes) -> Cohort:
+    """A BIDS folder's scans with the columns of each person's sessions.tsv."""
+    rows, columns = dict[str, tables.Row](), dict[str, None]()
+    for file in sorted(folder.glob("sub-*/sub-*_sessions.tsv")):
+        if (table := read_table(file, notes, headings=("session_id",))).has("session_id"):
+            described = (_with_scan_id(row, file.parent.name) for row in table)
+            rows |= {row["id"]: row for row in described}
+            columns |= dict.fromkeys(name for name in table.columns if not cohort.has(name))
+    matches = match_ids(cohort.ids, rows)
+    cells = [rows[matches[row.id]].cells if row.id in matches else {} for row in cohort]
+    return cohort.with_columns({name: [each.get(name, "") for each in cells] for name in columns})
 
 
 def _matched_rows(

@@ -1,5 +1,6 @@
 """What a cohort holds, as one answer for the check, the panels and the report."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -39,6 +40,7 @@ class CohortDescription:
         columns: Every column but the id, by its heading.
         structures: The number of scans whose labels hold each named structure.
         problems: A sentence on each thing that a study would refuse, starting with the id.
+        sources: Sentences on what was taken from where.
     """
 
     scans: list[str]
@@ -46,6 +48,7 @@ class CohortDescription:
     columns: dict[str, Column]
     structures: dict[str, int] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)
 
     @property
     def summary(self) -> str:
@@ -68,7 +71,27 @@ def describe_table(cohort: Cohort, columns: Iterable[str] | None = None) -> Coho
         people.setdefault(person, []).append(row.id)
     names = [name for name in (cohort.columns if columns is None else columns) if name != "id"]
     described = {name: _column(cohort, name) for name in names}
-    return CohortDescription([row.id for row in cohort], people, described)
+    return CohortDescription(
+        [row.id for row in cohort], people, described, sources=_sources(cohort)
+    )
+
+
+def _sources(cohort: Cohort) -> list[str]:
+    """For a folder: its kind, and each column's paths with * for the scan."""
+    sentences = [f"{cohort.path} was read as {cohort.origin}."] if cohort.origin else []
+    for column in cohort.inputs if cohort.origin else ():
+        patterns = Counter(_starred(row[column], row.id) for row in cohort if row[column])
+        counted = [f"{pattern} ({count})" for pattern, count in patterns.most_common()]
+        sentences.append(f"{column}: {listed(counted)}.")
+    return sentences
+
+
+def _starred(path: str, scan: str) -> str:
+    return re.sub(
+        rf"(?<![^\W_]){re.escape(scan)}(?![^\W_])",
+        "*",
+        re.sub(r"\b(sub|ses)-[^\W_]+|(?<=_)ses-[^\W_]+", lambda m: m[0][:4] + "*", path),
+    )
 
 
 def _column(cohort: Cohort, name: str) -> Column:

@@ -1,20 +1,31 @@
 """Reading every file of a cohort ahead of the long work, to find what is wrong with it."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from brainshape.errors import InputError
+from brainshape.geometry.plausibility import extent, warn_of_grid
+from brainshape.geometry.surface import Surface
+from brainshape.geometry.tract_fit import misplacement
 from brainshape.geometry.validation import validated
 from brainshape.geometry.volume import LabelVolume
-from brainshape.io.overlays import read_overlay
+from brainshape.io.freesurfer import ANATOMICAL, Hemisphere
+from brainshape.io.overlays import is_overlay, read_overlay, read_parcellation
 from brainshape.io.point_sets import read_shape
 from brainshape.io.reading import existing_file
-from brainshape.io.surfaces import read_mesh
-from brainshape.io.volumes import is_volume, read_volume
+from brainshape.io.sides import SIDE_NAMES, check_side, side_of
+from brainshape.io.streamlines import read_streamline_ends
+from brainshape.io.surfaces import SURFACE_SUFFIXES, read_mesh
+from brainshape.io.transforms import read_transform
+from brainshape.io.volumes import is_volume, read_labels, read_volume, subject_labels
 from brainshape.jobs.executor import Executor, Failure
 from brainshape.notes import Notes
+from brainshape.pipeline.cohort.comparison import ScanCheck, compare_scans
 from brainshape.pipeline.cohort.inputs import input_of, side_and_kind
 from brainshape.pipeline.cohort.table import Cohort, Row
 from brainshape.pipeline.structures.labels import present_structures, read_segmentation
@@ -22,6 +33,9 @@ from brainshape.progress import Progress
 from brainshape.settings import Settings, setting
 
 _VALIDATED_VERTICES = 50_000  # A whole hemisphere takes a second, which its study spends anyway.
+_NUCLEI = ("caudate", "putamen", "accumbens", "pallidum", "thalamus", "hippocampus", "amygdala")
+_FEW_LABELS = 24
+_LEAST_ON_LABELS = 0.1  # of a mesh's vertices; about half lie on the labels that it was made from
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +44,9 @@ class CheckSettings(Settings):
 
     structures: tuple[str, ...] = setting((), "Structures that every label volume must have.")
     label_table: str = setting("", "A table of label numbers and names, for another numbering.")
+    measure: str = setting("", "A measure to test, whose overlays are sought in a folder.")
+    surface_file: str = setting("", "The surface that the overlays must fit.")
+    covariate_table: str = setting("", "A second table, such as an FSGD file, to join by id.")
 
     @classmethod
     def like(cls, study: Settings) -> "CheckSettings":
@@ -38,80 +55,215 @@ class CheckSettings(Settings):
         return cls.from_record({"structures": record.get("structure", ""), **record})
 
 
-@dataclass(frozen=True)
-class ScanCheck:
-    """What was seen in one row's files."""
-
-    problems: list[str]  # a sentence on each file that a study would refuse
-    structures: list[str]  # that its labels hold, if these were asked for
-
-
 def check_files(
     cohort: Cohort,
     settings: CheckSettings,
     executor: Executor,
     progress: Progress,
+    notes: Notes,
     *,
-    list_structures: bool = False,
+    thorough: bool = False,
 ) -> list[ScanCheck]:
-    """Read the `inputs` of each row, on the workers."""
-    tasks = [partial(_check_row, row, cohort.inputs, settings, list_structures) for row in cohort]
-    checks: dict[int, ScanCheck] = {}
+    """Read the `inputs` of each row, on the workers, and hold each scan to the others.
+
+    A study reads its files again, and reports on them itself. So only a `thorough` check reads
+    the slow ones, lists structures, and passes on the readers' notes.
+    """
+    common = _Mesh(0, "")
+    if thorough and settings.surface_file:
+        common = _read_mesh(Path(settings.surface_file), notes)[0]
+    uses = Counter((column, row[column]) for row in cohort for column in cohort.inputs)
+    tasks = []
+    for row in cohort:
+        sharing = {column: uses[column, row[column]] for column in cohort.inputs}
+        tasks.append(partial(_check_row, row, sharing, settings, common, thorough))
+    outcomes: dict[int, ScanCheck] = {}
 
     def report() -> None:
-        progress(len(checks) / len(cohort), f"Checking: {len(checks)} of {len(cohort)}")
+        progress(len(outcomes) / len(cohort), f"Checking: {len(outcomes)} of {len(cohort)}")
 
     for index, outcome in executor.run(tasks, report):
-        name = cohort.rows[index].id
         if isinstance(outcome, Failure):
-            outcome.log(f"Checking {name}")
-            outcome = ScanCheck([outcome.message], [])
-        checks[index] = replace(outcome, problems=[f"{name}: {text}" for text in outcome.problems])
-    return [checks[index] for index in range(len(cohort))]
+            outcome.log(f"Checking {cohort.rows[index].id}")
+            outcome = ScanCheck([outcome.message])
+        outcomes[index] = outcome
+    checks = [outcomes[index] for index in range(len(cohort))]
+    compare_scans(cohort, checks, notes)
+    for row, check in zip(cohort, checks, strict=True):
+        check.problems[:] = [f"{row.id}: {text}" for text in dict.fromkeys(check.problems)]
+        notes.extend(check.notes)
+    return checks
+
+
+@dataclass(frozen=True)
+class _Mesh:
+    """What overlays are held to."""
+
+    vertices: int  # 0 if unknown
+    side: str
+
+
+@dataclass
+class _Reading:
+    """One row's files as they are read, meshes and labels first."""
+
+    settings: CheckSettings
+    common: _Mesh
+    thorough: bool
+    check: ScanCheck = field(default_factory=ScanCheck)
+    meshes: dict[str, _Mesh] = field(default_factory=dict)  # by the side in the column's name
+    surfaces: dict[Path, Surface] = field(default_factory=dict)
+    volumes: list[LabelVolume] = field(default_factory=list)
+
+    @property
+    def notes(self) -> Notes:
+        """Where the readers' notes go."""
+        return self.check.notes if self.thorough else Notes()
+
+    def read(self, column: str, path: Path, sharing: int) -> None:
+        """`sharing` rows name this file."""
+        (side, kind), content = side_and_kind(column), _content(column, path)
+        if content in ("mesh", "overlay", "parcels"):
+            self.check.sides[column] = side_of(path)
+            check_side(path, side, self.check.notes)
+        if content == "labels":
+            self._labels(column, path)
+        elif content == "mesh":
+            mesh, self.surfaces[path] = _read_mesh(path, self.notes)
+            self.meshes.setdefault(side, mesh)
+            if kind != "sphere":
+                box = np.ptp(self.surfaces[path].points, axis=0)
+                self.check.sizes[column] = (float(np.linalg.norm(box)), 0.0)
+        elif content == "overlay" and (self.thorough or side in self.meshes):
+            self._overlay(column, path, sharing)
+        elif content == "volume":
+            read_volume(path, self.notes)
+        elif content == "markups":
+            read_shape(path, self.notes)
+        elif content == "folder":
+            if self.thorough:
+                self._subject(path)
+        elif self.thorough and content == "parcels" and side in self.meshes:
+            read_parcellation(
+                path, self.meshes[side].vertices, self.notes, side=self.meshes[side].side
+            )
+        elif self.thorough and kind == "tractogram":
+            self._tractogram(path)
+        elif kind == "transform":
+            read_transform(path)
+        elif not path.is_dir():
+            existing_file(path)
+
+    def _labels(self, column: str, path: Path) -> None:
+        labels = read_segmentation(path, self.settings.label_table, self.notes)
+        if not (size := extent(labels.values != 0, labels)):
+            raise InputError(f"{labels.name}: the volume is empty. Check the segmentation.")
+        self.check.sizes[column] = (size, float(np.median(labels.spacing)))
+        wanted = self.settings.structures
+        self.check.problems.extend(str(labels.refusal(n)) for n in wanted if not labels.has(n))
+        if self.thorough:
+            present = present_structures(labels)
+            self.check.structures.extend(present)
+            names = wanted or [name for name in present if name.endswith(_NUCLEI)]
+            names = names or present[: _FEW_LABELS * (len(present) <= _FEW_LABELS)]
+            warn_of_grid(labels, {name: labels.labels_of(name) for name in names}, self.notes)
+            self.volumes.append(labels)
+
+    def _overlay(self, column: str, path: Path, sharing: int) -> None:
+        side, kind = side_and_kind(column)
+        mesh = self.common if self.common.vertices else self.meshes.get(side, self.common)
+        if not mesh.vertices and path.name.lower().endswith(".nii"):
+            mesh = _Mesh(0, side or side_of(path) or "lh")  # A CIFTI file has both.
+        values = read_overlay(path, mesh.vertices, self.notes, side=mesh.side)
+        if not mesh.vertices and not np.isnan(values).any():  # A sparse file may stop short.
+            self.check.lengths[column] = len(values)
+        if kind in ("thickness", self.settings.measure) and values.ndim > 1:
+            if values.shape[1] != sharing:
+                raise InputError(
+                    f"{path}: it has {values.shape[1]} values at each vertex. Give a measure with "
+                    "one, or name a stack of subjects on as many rows."
+                )
+            self.check.stacks.add(column)
+        if not np.isfinite(values).any():
+            raise InputError(f"{path}: it has no value at any vertex. Make it again.")
+
+    def _subject(self, folder: Path) -> None:
+        has_any = bool(subject_labels(folder))
+        for side in SIDE_NAMES:
+            hemisphere = Hemisphere(folder, side, self.notes)
+            for name in filter(hemisphere.find, ANATOMICAL[:3]):
+                has_any = bool(hemisphere.mesh(name))
+            if any(map(hemisphere.find, ANATOMICAL[:3])) and hemisphere.find("thickness"):
+                hemisphere.overlay("thickness")
+        if not has_any:
+            raise InputError(
+                f"{folder}: the folder has no labels, and no white, pial or mid-surface. "
+                "Finish the reconstruction, or remove the row."
+            )
+
+    def _tractogram(self, path: Path) -> None:
+        ends = read_streamline_ends(path, self.notes)
+        targets = np.concatenate([np.empty((0, 3)), *(s.points for s in self.surfaces.values())])
+        if self.volumes and (fault := misplacement(ends, self.volumes, targets)):
+            self.notes.warn(f"{path}: it seems misplaced: {fault}. Register it to the labels.")
+
+    def hold_meshes_to_labels(self) -> None:
+        """A mesh in the wrong frame lies off the labels of its scan."""
+        for path, surface in self.surfaces.items() if len(self.volumes) == 1 else ():
+            labels = self.volumes[0]
+            voxels = np.rint(labels.to_voxels(surface.points)).astype(int)
+            voxels = voxels[((voxels >= 0) & (voxels < labels.values.shape)).all(axis=1)]
+            on_labels = np.count_nonzero(labels.values[tuple(voxels.T)]) / len(surface.points)
+            if on_labels < _LEAST_ON_LABELS and "sphere" not in path.name:
+                self.notes.warn(
+                    f"{path}: the mesh lies off the labels in {Path(labels.name).name}. "
+                    "Check whether it is in RAS or LPS, and that both are of one scan."
+                )
 
 
 def _check_row(
-    row: Row, columns: Collection[str], settings: CheckSettings, list_structures: bool
+    row: Row, sharing: Mapping[str, int], settings: CheckSettings, common: _Mesh, thorough: bool
 ) -> ScanCheck:
-    files = {column: path for column in columns if (path := row.optional_file(column))}
-    check = ScanCheck([], [])
+    files = {column: path for column in sharing if (path := row.optional_file(column))}
+    reading = _Reading(settings, common, thorough)
     if not files:
-        check.problems.append(
+        reading.check.problems.append(
             f"{row.path}: line {row.line} names no file. Give a path, or remove the row."
         )
-    vertices: dict[str, int] = {}  # by side
-    for column in sorted(files, key=lambda column: input_of(column).content != "mesh"):
-        path, (side, kind), content = files[column], side_and_kind(column), input_of(column).content
+    for column in sorted(files, key=lambda c: _content(c, files[c]) not in ("mesh", "labels")):
         try:
-            if content == "labels" or (kind == "surface" and is_volume(path)):
-                labels = read_segmentation(path, settings.label_table, Notes())
-                check.problems.extend(_absent_structures(labels, settings))
-                check.structures.extend(present_structures(labels) if list_structures else ())
-            elif path.is_dir() and (content in ("folder", "other") or kind in ("surface", "patch")):
-                continue  # What a study needs from a subject's folder depends on its settings.
-            elif content == "mesh":
-                vertices.setdefault(side, _vertex_count(path))
-            elif content == "overlay" and side in vertices:
-                read_overlay(path, vertices[side])
-            elif content == "volume":
-                read_volume(path)
-            elif content == "markups":
-                read_shape(path)
+            if thorough and side_and_kind(column)[1] == "parcellation":
+                reading.volumes.insert(0, read_labels(files[column], notes=Notes()))
             else:
-                existing_file(path)  # A tractogram can take minutes to read.
+                reading.read(column, files[column], sharing[column])
         except InputError as error:
-            check.problems.append(str(error))
-    return check
+            reading.check.problems.append(str(error))
+    reading.hold_meshes_to_labels()
+    return reading.check
 
 
-def _absent_structures(labels: LabelVolume, settings: CheckSettings) -> list[str]:
-    if not labels.values.any():
-        return [f"{labels.name}: the volume is empty. Check the segmentation."]
-    return [str(labels.refusal(name)) for name in settings.structures if not labels.has(name)]
+def _content(column: str, path: Path) -> str:
+    """What a file is: by its column, or else by its name."""
+    kind, content, name = side_and_kind(column)[1], input_of(column).content, path.name.lower()
+    if content == "labels" or (kind == "surface" and is_volume(path)):
+        return "labels"
+    if path.is_dir() and (content == "folder" or kind in ("surface", "patch")):
+        return "folder"
+    if content != "other" or kind in ("tractogram", "probtrackx") or path.is_dir():
+        return content
+    if name.endswith((".annot", ".label", ".label.gii", ".dlabel.nii")):
+        return "parcels"
+    if kind in ("cortex", "label", "region", "transform"):
+        return "other"
+    if is_overlay(path):
+        return "overlay"
+    if is_volume(path):
+        return "volume"
+    return "mesh" if name.endswith(SURFACE_SUFFIXES) else "other"
 
 
-def _vertex_count(path: Path) -> int:
-    mesh = read_mesh(path)
-    if len(mesh.points) <= _VALIDATED_VERTICES:
-        validated(mesh, str(path), one_piece=False)
-    return len(mesh.points)
+def _read_mesh(path: Path, notes: Notes) -> tuple[_Mesh, Surface]:
+    mesh = read_mesh(path, notes)
+    if len(mesh.points) <= _VALIDATED_VERTICES or not np.isfinite(mesh.points).all():
+        validated(mesh, str(path), notes, one_piece=False)
+    return _Mesh(len(mesh.points), side_of(path, notes)), mesh

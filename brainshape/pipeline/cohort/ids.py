@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection
 
-ID_HEADINGS = ("id", "participant_id", "subject_id")
+ID_HEADINGS = ("id", "participant_id", "subject_id", "fsid")
 
 
 def match_ids(scans: Collection[str], ids: Collection[str]) -> dict[str, str]:

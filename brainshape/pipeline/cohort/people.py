@@ -4,8 +4,10 @@ import re
 
 from brainshape.pipeline.cohort.table import Cohort
 
-_PERSON_COLUMNS = ("subject", "person", "participant")
-_IN_AN_ID = re.compile(r"(sub-[^\W_]+)_ses-.*|.+\.long\.(.+)")  # BIDS; FreeSurfer's longitudinal
+_PERSON_COLUMNS = ("subject", "person", "participant", "fsid-base")
+_IN_AN_ID = re.compile(
+    r"(sub-[^\W_]+)_(?:ses|acq|run)-.*|.+\.long\.(.+)"
+)  # BIDS; FreeSurfer's longitudinal
 
 
 def person_ids(cohort: Cohort, column: str = "") -> tuple[list[str], str]:

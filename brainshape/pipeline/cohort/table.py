@@ -46,6 +46,7 @@ class Cohort(Table[Row]):
     """At least one scan, each with an id. The column of ids is always called `id`."""
 
     inputs: tuple[str, ...] = ()  # the columns whose files a study reads; see `with_inputs`
+    origin: str = ""  # what kind of folder it was read from, in words; empty for a table
     in_memory: bool = False  # If so, `path` is only a name for messages.
 
     @property

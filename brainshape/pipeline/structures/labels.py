@@ -9,6 +9,7 @@ from brainshape.errors import InputError
 from brainshape.geometry.anatomy import SIDES, STRIATUM, canonical_name
 from brainshape.geometry.occupancy import cropped
 from brainshape.geometry.parts import Parts, Striatum
+from brainshape.geometry.plausibility import USUAL_EXTENTS, extent, warn_of_grid
 from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.io.volumes import read_labels, read_volume
 from brainshape.notes import Notes
@@ -62,7 +63,12 @@ def numbered(labels: LabelVolume, names: Sequence[str], notes: Notes) -> Volume:
         inside |= labels.values == value
     if not inside.any():
         raise labels.refusal(names[0])
+    warn_of_grid(labels, dict(zip(names, values, strict=True)), notes)
     box = cropped(Volume(labels.values * inside, labels.affine))
+    if not USUAL_EXTENTS[0] <= (size := extent(inside, labels)) <= USUAL_EXTENTS[1]:
+        notes.warn(
+            f"{labels.name}: {names[0]} would be {size:.3g} mm across. Check the header's unit."
+        )
     numbers = np.zeros(box.values.shape, np.min_scalar_type(len(names)))
     for number, (name, parts) in enumerate(zip(names, values, strict=True), 1):
         if not (mask := np.isin(box.values, parts)).any():

@@ -1,6 +1,7 @@
 """Taking a subject's complex out of a label volume, and its surroundings out of an image."""
 
 from collections.abc import Sequence
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,8 @@ from brainshape.geometry.volume import LabelVolume, Volume
 from brainshape.io.numbering import expand_structures
 from brainshape.io.volumes import read_volume
 from brainshape.notes import Notes
-from brainshape.pipeline.structures.labels import numbered
+from brainshape.pipeline.structures.labels import numbered, present_structures
+from brainshape.stats.variables import listed
 
 USUAL_STRUCTURES = ("hippocampus", "entorhinal", "amygdala", "thalamus")
 
@@ -31,7 +33,7 @@ def complex_in(
     labels: LabelVolume, wanted: Sequence[str], notes: Notes
 ) -> tuple[Volume, dict[str, float]]:
     """The structures numbered from 1 in a box round them, and the volume of each by name."""
-    names = expand_structures(wanted or _unasked(labels), labels)
+    names = expand_structures(wanted or _unasked(labels, notes), labels)
     if len(names) > _MOST_STRUCTURES:
         raise InputError(f"{len(names)} structures were named. Name {_MOST_STRUCTURES} at most.")
     box = numbered(labels, names, notes)
@@ -46,8 +48,16 @@ def complex_in(
     return cropped(Volume(numbers, box.affine)), volumes
 
 
-def _unasked(labels: LabelVolume) -> list[str]:
+def _unasked(labels: LabelVolume, notes: Notes) -> list[str]:
     if usual := [name for name in USUAL_STRUCTURES if labels.has(name)]:
+        known = [name.split("-", 1)[-1] for name in present_structures(labels) if name[0].isalpha()]
+        for missing in (name for name in USUAL_STRUCTURES if name not in usual):
+            near = get_close_matches(missing, list(dict.fromkeys(known)), 3, 0.4)
+            notes.warn(
+                f"{labels.name}: no label is known as the {missing}, so the default structures "
+                f"lack it.{f' The nearest names are {listed(near)}.' if near else ''} "
+                "To choose others, name the structures."
+            )
         return usual
     present = [int(value) for value in np.unique(labels.values) if value]
     if not present:

@@ -17,6 +17,7 @@ from brainshape.geometry.validation import validated
 from brainshape.io.limits import check_voxels
 from brainshape.io.overlays import read_overlay
 from brainshape.io.reading import AnyPath
+from brainshape.io.sides import side_of
 from brainshape.io.staging import single_output
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.io.volumes import read_volume, whole_labels
@@ -115,7 +116,7 @@ def cortical_sheet(
     """
     settings, notes = settings or SheetSettings(), notes or Notes()
     sides = ("lh", "rh") if settings.hemi in ("auto", "both") else (settings.hemi,)
-    files = {hemi: folder_files(Path(subject), hemi) for hemi in sides}
+    files = {hemi: folder_files(Path(subject), hemi, notes) for hemi in sides}
     lacking = [hemi for hemi, of_side in files.items() if not has_mesh(of_side)]
     if lacking and (settings.hemi != "auto" or len(lacking) == len(sides)):
         raise InputError(
@@ -170,7 +171,7 @@ def _given_thickness(files: Files, mesh: Surface, name: str, notes: Notes) -> Fl
     else:
         held = read_mesh(file).arrays if file.suffix.lower() in (".vtp", ".vtk") else {}
         array = "thickness" if "thickness" in held else ""
-        values = read_overlay(file, len(mesh.points), notes, array=array)
+        values = read_overlay(file, len(mesh.points), notes, array=array, side=side_of(name))
     if values is not None and values.shape != (len(mesh.points),):
         raise InputError(
             f"{file or name}: it has {values.size:,} values of thickness for "

@@ -45,7 +45,7 @@ def measure(
     """
     on_template, summaries = [], []
     for hemi, sphere in spheres.items():
-        files = row_files(row, hemi)
+        files = row_files(row, hemi, notes)
         needed = settings.descriptor in ("joint", "thickness")
         sheet = read_sheet(files, settings, notes, needs_thickness=needed)
         mid, mesh, resampling = sheet.surface, sheet.stored, None

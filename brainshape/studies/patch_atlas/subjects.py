@@ -122,11 +122,13 @@ def _reference(file: Path, _changed: int) -> Reference:
 
 
 def _is_patch(path: Path) -> bool:
-    """Whether this is a mesh with a patch's arrays."""
-    with suppress(InputError):
-        if path.is_file() and path.suffix.lower() in (".vtp", ".vtk", ".gii"):
-            return PLACE in read_mesh(path).arrays
-    return False
+    """Whether this is a mesh with a patch's arrays, or one that cannot be read, and so not cut."""
+    if path.is_dir() or path.suffix.lower() not in (".vtp", ".vtk", ".gii"):
+        return False
+    try:
+        return PLACE in read_mesh(path).arrays
+    except InputError:
+        return True
 
 
 def _intracranial_volume(row: Row, hemi: str) -> float | None:

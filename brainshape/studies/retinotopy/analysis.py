@@ -123,7 +123,7 @@ def _given_v1(region: Region, settings: RetinotopySettings, notes: Notes) -> Reg
     if not settings.v1_file:
         region.chosen("", settings.parcels, notes)
         return None
-    labels = read_parcellation(settings.v1_file, len(region.whole.points), notes)
+    labels = read_parcellation(settings.v1_file, len(region.whole.points), notes, side=region.side)
     named = [name for name in labels.names.values() if name.lower().startswith("v1")]
     if len(labels.names) > 1 and not (settings.parcels or named):
         raise InputError(

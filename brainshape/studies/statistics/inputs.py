@@ -11,9 +11,12 @@ from brainshape.errors import InputError
 from brainshape.geometry.anatomy import STRIATUM
 from brainshape.geometry.procrustes import aligned
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.validation import require_sound
 from brainshape.io.overlays import read_overlay
+from brainshape.io.reading import AnyPath
 from brainshape.io.results import RECORD, file_inside, read_record
 from brainshape.io.surfaces import read_mesh
+from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort, Row
 from brainshape.pipeline.measures import Measure, measure_named
 from brainshape.pipeline.medial_wall import read_cortex, without_wall
@@ -35,18 +38,38 @@ def result_mean(table: Cohort) -> Path | None:
 
 
 def read_overlays(
-    run: Run, table: Cohort, column: str, surface: Surface, progress: Progress
+    run: Run, table: Cohort, column: str, surface: Surface, side: str, progress: Progress
 ) -> dict[str, Floats]:
-    """Each subject's (n_vertices,) values. Those who cannot be read are entered as failed."""
-    values = {}
-    for done, row in enumerate(table):
-        progress(done / len(table), f"Reading {column}")
+    """Each subject's (n_vertices,) values. Those who cannot be read are entered as failed.
+
+    A file with a frame for each of the rows that name it is a stack, as from mris_preproc.
+    """
+    sharing: dict[str, list[Row]] = {}
+    for row in table:
+        sharing.setdefault(row.text(column) or f"\0{row.id}", []).append(row)
+    values: dict[str, Floats] = {}
+    for rows in sharing.values():
+        progress(len(values) / len(table), f"Reading {column}")
         try:
-            file = row.file(column)
-            values[row.id] = _one_map(read_overlay(file, len(surface.points), run.notes), file)
+            file = rows[0].file(column)
+            stored = read_overlay(file, len(surface.points), run.notes, side=side)
         except InputError as error:
-            run.fail(row.id, str(error))
-    return values
+            for row in rows:
+                run.fail(row.id, str(error))
+            continue
+        if is_stack := stored.shape[1:] == (len(rows),):
+            run.notes.repair(f"{file}: its {len(rows)} frames were taken in the table's order.")
+        for frame, row in enumerate(rows):
+            try:
+                values[row.id] = _one_map(stored[:, frame] if is_stack else stored, file)
+            except InputError as error:
+                run.fail(row.id, str(error))
+    return {name: values[name] for name in table.ids if name in values}
+
+
+def read_common(file: AnyPath, notes: Notes) -> Surface:
+    """The surface that the values lie on. It may be in pieces or folded, but not broken."""
+    return require_sound(read_mesh(file, notes), str(file))
 
 
 def read_point_arrays(
@@ -57,7 +80,8 @@ def read_point_arrays(
     for done, row in enumerate(table):
         progress(done / len(table), "Reading surfaces")
         try:
-            mesh = read_mesh(row.file("surface"), run.notes)
+            run.refuse_if_excluded(row.id)
+            mesh = read_common(row.file("surface"), run.notes)
             name = measure or _usual_array(mesh)
             if name not in mesh.arrays:
                 raise InputError(
@@ -145,7 +169,8 @@ def _usual_array(mesh: Surface) -> str:
 def _one_map(values: Floats, file: Path) -> Floats:
     if values.ndim > 1:
         raise InputError(
-            f"{file}: it has {values.shape[1]} values at each vertex. Give a measure with one."
+            f"{file}: it has {values.shape[1]} values at each vertex. "
+            "Give a measure with one, or name a stack of subjects on as many rows."
         )
     if not np.isfinite(values).any():
         raise InputError(

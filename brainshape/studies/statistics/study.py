@@ -9,7 +9,7 @@ from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import SUBJECTS
-from brainshape.io.surfaces import read_mesh
+from brainshape.io.sides import side_of
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
@@ -55,9 +55,10 @@ def vertex_statistics(
         notes=notes,
     ) as run:
         # Everyone's measure is read on the common surface, and left out on their medial wall.
-        surface, reading = read_mesh(given, notes) if given else None, run.progress.part(0, 0.1)
+        surface = inputs.read_common(given, notes) if given else None
+        side, reading = side_of(settings.surface_file, notes), run.progress.part(0, 0.1)
         if surface and (name := table.inputs[0]) != "surface":
-            values = inputs.read_overlays(run, table, name, surface, reading)
+            values = inputs.read_overlays(run, table, name, surface, side, reading)
         else:
             values, surface, name = inputs.read_point_arrays(
                 run, table, settings.measure, surface, reading
@@ -69,7 +70,7 @@ def vertex_statistics(
         assert surface
 
         # It is masked and smoothed.
-        mask, regions = read_regions(settings, {"": surface}, notes)
+        mask, regions = read_regions(settings, {side: surface}, notes)
         regions = regions if settings.region_file else inputs.part_regions(mean, surface)
         values = _smoothed(values, surface, mask, settings.fwhm, run.progress.part(0.1, 0.15))
 

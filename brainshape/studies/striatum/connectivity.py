@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -13,11 +14,13 @@ from brainshape.geometry.anatomy import canonical_name
 from brainshape.geometry.laplacian import FWHM_PER_SIGMA, EdgeMetric
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
+from brainshape.geometry.tract_fit import misplacement
 from brainshape.geometry.volume import Volume
 from brainshape.io.streamlines import read_streamline_ends
 from brainshape.io.volumes import VOLUME_SUFFIXES, read_labels, read_volume
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Row
+from brainshape.pipeline.structures.labels import read_segmentation
 from brainshape.studies.striatum.correspondence import Correspondence
 from brainshape.studies.striatum.regions import region_names, region_volume
 from brainshape.studies.striatum.settings import StriatumSettings
@@ -31,21 +34,38 @@ _SEEDS = "seeds_to_"
 
 
 def subject_connectivity(
-    row: Row, surface: Surface, settings: StriatumSettings, notes: Notes
+    row: Row,
+    surface: Surface,
+    settings: StriatumSettings,
+    notes: Notes,
+    qc: dict[str, Any] | None = None,
 ) -> Floats | None:
     """(n_vertices, n_regions): each region's share of a vertex's streamlines; 0 where it has none.
 
-    None if the row names neither a tractogram nor probtrackx output.
+    None if the row names neither a tractogram nor probtrackx output. A tractogram's counts of
+    streamlines, and whether it seems misplaced, are entered in `qc`.
     """
     if source := row.optional_file("tractogram"):
         given = row.optional_file("parcellation")
         table = settings.parcellation_table if given else settings.label_table
         parcellation = read_labels(given or row.file("labels"), table or None, notes)
         cortex = region_volume(parcellation, settings.regions)
-        counts = _from_streamlines(read_streamline_ends(source, notes), surface, cortex, settings)
+        ends = read_streamline_ends(source, notes)
+        counts, used = _from_streamlines(ends, surface, cortex, settings)
+        volumes = [parcellation]
+        if given and (labels := row.optional_file("labels")):
+            volumes.append(read_segmentation(labels, settings.label_table, Notes()))
+        if fault := misplacement(ends, volumes, surface.points):
+            notes.warn(f"{source}: it seems misplaced: {fault}. Register it to the labels.")
+        if qc is not None:
+            qc |= {
+                "streamlines_read": len(ends),
+                "streamlines_used": used,
+                "misplaced": bool(fault),
+            }
     elif source := row.optional_file("probtrackx"):
-        volumes = _seed_to_target_volumes(source, region_names(settings.regions), notes)
-        counts = np.transpose([_from_seeds(volume, surface, settings.reach) for volume in volumes])
+        targets = _seed_to_target_volumes(source, region_names(settings.regions), notes)
+        counts = np.transpose([_from_seeds(volume, surface, settings.reach) for volume in targets])
     else:
         return None
     if not counts.any():
@@ -99,12 +119,16 @@ def cohort_atlas(
 
 def _from_streamlines(
     ends: Floats, surface: Surface, cortex: Volume, settings: StriatumSettings
-) -> Floats:
-    """(n_vertices, n_regions) counts of the (n, 2, 3) ends that join the surface to a region."""
+) -> tuple[Floats, int]:
+    """(n_vertices, n_regions) counts of the (n, 2, 3) ends that join the surface to a region.
+
+    Also the number of streamlines that do.
+    """
     near, far = np.r_[ends[:, 0], ends[:, 1]], np.r_[ends[:, 1], ends[:, 0]]
     arrive, onto = _arriving(near, surface, settings.reach)
     regions = _regions_at(far[arrive], cortex, settings.reach)
-    return onto.matrix.T @ (regions[:, None] == 1 + np.arange(len(settings.regions))).astype(float)
+    joined = (regions[:, None] == 1 + np.arange(len(settings.regions))).astype(float)
+    return onto.matrix.T @ joined, len(np.unique(arrive[regions > 0] % len(ends)))
 
 
 def _from_seeds(volume: Volume, surface: Surface, reach: float) -> Floats:

@@ -45,6 +45,11 @@ def qc_table(
             its_flags.append("folds")
         if maps[row["id"]]["mirrored"] != usually_mirrored:
             its_flags.append("mirrored")
+        tractogram = dict(shapes[row["id"]]["tractogram"])
+        if tractogram.pop("misplaced", False):
+            its_flags.append("misplaced tractogram")
+        if any(shape["tractogram"] for shape in shapes.values()):
+            row |= {"streamlines_read": 0, "streamlines_used": 0, **tractogram}
         row["outlier_score"] = float(max(score, THRESHOLD) if its_flags else score)
         row["flags"] = "; ".join(its_flags)
     return sorted(rows, key=lambda row: -row["outlier_score"])

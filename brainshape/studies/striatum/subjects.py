@@ -27,7 +27,8 @@ def prepare(
     Its `signature`, the log of its first eigenvalues, describes shape and size in any pose.
     """
     surface = load_shape(row.file(column), settings, notes)
-    connectivity = subject_connectivity(row, surface, settings, notes)
+    tractogram: dict[str, Any] = {}
+    connectivity = subject_connectivity(row, surface, settings, notes, tractogram)
     if connectivity is not None:
         surface = surface.with_arrays({CONNECTIVITY: connectivity})
     write_surface(surface, output)
@@ -36,6 +37,7 @@ def prepare(
         "arrays": list(surface.arrays),
         "volume_mm3": surface.volume if surface.is_closed else np.nan,
         "area_mm2": surface.area,
+        "tractogram": tractogram,
         "signature": np.log(np.resize(values, _SIGNATURE_LENGTH)),
     }
 

@@ -46,7 +46,9 @@ def compare_trajectories(
     Groups and covariates are read from each person's first scan.
     """
     settings, notes = settings or TrajectoriesSettings(), Notes()
-    table = with_covariates(by_person(read_cohort(cohort, notes), notes), settings, notes)
+    table = with_covariates(
+        by_person(read_cohort(cohort, notes, settings=settings), notes), settings, notes
+    )
     table = with_shape_inputs(table, notes)
     column = table.inputs[0]
     people, refused = people_in(table, column, settings, notes)
