@@ -171,7 +171,7 @@ _KINDS = {
 def wrapText(label: Any) -> None:
     """Wrap a label at any width. A collapsible button would take the width that the label likes."""
     label.wordWrap = True
-    policy = qt.QSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Preferred)
+    policy = qt.QSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Minimum)
     policy.setHeightForWidth(True)
     label.setSizePolicy(policy)
 
