@@ -69,7 +69,8 @@ def _measures(cohort: Cohort, columns: Mapping[str, Column]) -> list[str]:
     names = [name for name, column in columns.items() if column.kind == "files"]
     for row in cohort.rows[:1] if "surface" in names else ():
         arrays = read_mesh(row.file("surface")).arrays
-        return [name for name in (*arrays, *names) if name != "surface"]
+        scalars = [name for name, values in arrays.items() if values.ndim == 1]
+        return [name for name in (*scalars, *names) if name != "surface"]
     return names
 
 

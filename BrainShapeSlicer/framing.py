@@ -151,5 +151,5 @@ def _boxOf(nodes: Iterable[Any]) -> list[float] | None:
 def _hide(parts: Parts, keep: Any) -> None:
     for key, node in parts.all().items():
         inViews = node.IsA("vtkMRMLDisplayableNode") and not node.IsA("vtkMRMLVolumeNode")
-        if inViews and key not in keep and node.GetDisplayNode():
-            node.GetDisplayNode().SetVisibility(False)
+        if inViews and key not in keep:
+            node.SetDisplayVisibility(False)

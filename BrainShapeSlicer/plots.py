@@ -64,23 +64,23 @@ def fillSeries(node: Any, table: Any, series: Series, colour: Colour) -> None:
 
 def fillChart(node: Any, series: list[Any], title: str, xTitle: str, yTitle: str) -> None:
     with slicer.util.NodeModify(node):
-        shown = map(node.GetNthPlotSeriesNode, range(node.GetNumberOfPlotSeriesNodes()))
-        if list(shown) != series:
-            node.RemoveAllPlotSeriesNodeIDs()
-            for each in series:
-                node.AddAndObservePlotSeriesNodeID(each.GetID())
         if referencedNodes(node, SERIES) != series:
+            node.RemoveAllPlotSeriesNodeIDs()
             node.RemoveNodeReferenceIDs(SERIES)
             for each in series:
                 node.AddNodeReferenceID(SERIES, each.GetID())
+        showSeries(node)
         node.SetTitle(plain(title))
         node.SetXAxisTitle(plain(xTitle))
         node.SetYAxisTitle(plain(yTitle))
         node.SetLegendVisibility(len(series) > 1)
 
 
-def restoreSeries(chart: Any) -> None:
-    """A plot view that is already open can empty a chart while a scene is being read."""
-    if not chart.GetNumberOfPlotSeriesNodes():
-        for series in referencedNodes(chart, SERIES):
-            chart.AddAndObservePlotSeriesNodeID(series.GetID())
+def showSeries(chart: Any) -> None:
+    """Those that were drawn. An open plot view can drop some while a scene is being read."""
+    series = referencedNodes(chart, SERIES)
+    shown = map(chart.GetNthPlotSeriesNode, range(chart.GetNumberOfPlotSeriesNodes()))
+    if series and list(shown) != series:
+        chart.RemoveAllPlotSeriesNodeIDs()
+        for each in series:
+            chart.AddAndObservePlotSeriesNodeID(each.GetID())

@@ -34,7 +34,7 @@ def restore(owners: Sequence[Any]) -> None:
             if node.IsA("vtkMRMLColorTableNode"):
                 colours.greyMissingValues(node)
             elif node.IsA("vtkMRMLPlotChartNode"):
-                plots.restoreSeries(node)
+                plots.showSeries(node)
             elif node.IsA("vtkMRMLDisplayableNode"):
                 colours.renewLegend(node)
         if wrong and owner is shown:

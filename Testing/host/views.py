@@ -85,13 +85,13 @@ class Views:
             self.slice_logics.AddItem(logic)
         self.logic.GetLayoutNode().AddObserver("ModifiedEvent", self._make_views)
         self._make_views()
-        scene.AddObserver(scene.EndImportEvent, self._empty_the_shown_chart)
+        scene.AddObserver(scene.EndImportEvent, self._drop_a_series)
 
-    def _empty_the_shown_chart(self, *event):
+    def _drop_a_series(self, *event):
         """As qMRMLPlotViewControllerWidget can, when its list of series is made afresh."""
         for view in self.scene.GetNodesByClass("vtkMRMLPlotViewNode"):
-            if view.GetPlotChartNode():
-                view.GetPlotChartNode().RemoveAllPlotSeriesNodeIDs()
+            if (chart := view.GetPlotChartNode()) and chart.GetNumberOfPlotSeriesNodes():
+                chart.RemoveNthPlotSeriesNodeID(0)
 
     def restart(self):
         """A new Slicer has no second 3D view, and its cameras clip to the default box."""

@@ -94,12 +94,12 @@ def test_every_kind_of_part_comes_back(host, tmp_path, suffix):
         stage.sequence("flow", [BALL, BALL.with_points(2 * BALL.points)], [0, 1])
         stage.lines("none", np.zeros((0, 2, 3)))
         stage.table("quality", {"id": ["007", "b"], "score": [1 / 3, np.nan]})
-        stage.plot("Energy", {"total": Series([0, 1], [3, 2])}, "x", "y")
+        stage.plot("Energy", dict.fromkeys("ab", Series([0, 1], [3, 2])), "x", "y")
     keys = set(stage.parts.all())
     host.save_scene(tmp_path / f"scene{suffix}")
     host.open_scene(tmp_path / f"scene{suffix}")
     assert set(Stage(slicer.util.getNode("result")).parts.all()) == keys
-    assert slicer.util.getNode("Energy").GetNumberOfPlotSeriesNodes() == 1
+    assert slicer.util.getNode("Energy").GetNumberOfPlotSeriesNodes() == 2
 
 
 def test_a_scene_whose_files_another_overwrote_is_drawn_again(host, logic, folders, tmp_path):
