@@ -13,9 +13,10 @@ _SLICES = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
 def registerLayouts() -> None:
     node = _layoutNode()
     if node and not node.IsLayoutDescription(FIRST_LAYOUT):
-        for code in range(2 ** len(PANES)):
-            panes = {pane for bit, pane in enumerate(PANES) if code >> bit & 1}
-            node.AddLayoutDescription(FIRST_LAYOUT + code, _description(panes))
+        with slicer.util.NodeModify(node):  # or Slicer lays out its views again for each
+            for code in range(2 ** len(PANES)):
+                panes = {pane for bit, pane in enumerate(PANES) if code >> bit & 1}
+                node.AddLayoutDescription(FIRST_LAYOUT + code, _description(panes))
 
 
 def showPanes(panes: Collection[str]) -> None:
