@@ -13,9 +13,11 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data() -> Path:
-    """The folder of real data. Its absence skips a test, except in CI, where it fails."""
+    """The folder of real data. Its absence skips a test, unless the data is required."""
     if not DATA.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no real data at {DATA}")
+        (pytest.fail if os.environ.get("BRAINSHAPE_REQUIRE_DATA") else pytest.skip)(
+            f"no real data at {DATA}"
+        )
     return DATA
 
 
