@@ -36,6 +36,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   BrainShapeSlicer/widget.py
   brainshape/__init__.py
   brainshape/__main__.py
+  brainshape/_api.py
   brainshape/_version.py
   brainshape/arrays.py
   brainshape/cli/__init__.py
@@ -212,6 +213,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/pipeline/masks.py
   brainshape/pipeline/measures.py
   brainshape/pipeline/medial_wall.py
+  brainshape/pipeline/on_arrays.py
   brainshape/pipeline/reference.py
   brainshape/pipeline/regions.py
   brainshape/pipeline/run.py

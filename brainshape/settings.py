@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import Field, asdict, dataclass, field, fields
 from typing import Any, Self
 
 from brainshape.errors import InputError
@@ -60,6 +60,14 @@ class Declaration:
         raise InputError(f"The setting {name} is {value!r}. Give {expected}.")
 
     @property
+    def text(self) -> str:
+        """The help, with the range or choices and the default."""
+        shown = ",".join(self.default) if isinstance(self.default, tuple) else self.default
+        allowed = self.range_text or ", ".join(self.choices)
+        limits, default = f" ({allowed})" * bool(allowed), f" Default: {shown}." * (shown != "")
+        return f"{self.help.removesuffix('.')}{limits}.{default}"
+
+    @property
     def range_text(self) -> str:
         """The allowed range in words, with the unit; empty if there is neither."""
         low = f"from {self.low:g}" if math.isfinite(self.low) else ""
@@ -75,6 +83,17 @@ def setting(default: Value, help: str, **details: Any) -> Any:
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Base of all settings. A study's class inherits those of the steps that it runs."""
+
+    def __init_subclass__(cls) -> None:
+        """List every setting in the docstring, so that help() gives its unit and default."""
+        members: dict[str, Any] = {}
+        for base in reversed(cls.__mro__[1:]):
+            members |= getattr(base, "__dataclass_fields__", {})
+        members |= {name: item for name, item in vars(cls).items() if isinstance(item, Field)}
+        lines = (
+            f"    {name}: {item.metadata['declaration'].text}" for name, item in members.items()
+        )
+        cls.__doc__ = "\n".join([cls.__doc__ or "", "", "Args:", *lines])
 
     def __post_init__(self) -> None:
         for name, declaration in self.declarations().items():

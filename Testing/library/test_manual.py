@@ -11,7 +11,7 @@ from brainshape.demo.packaged import INPUTS, donor_labels
 from brainshape.io.tables import write_table
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -40,6 +40,21 @@ def test_a_page_has_sound_links_real_commands_and_only_public_imports(page):
     assert not any("from brainshape." in block for block in blocks(page, "python"))
 
 
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_the_files_that_the_developers_pages_name_exist(page):
+    places = (
+        "",
+        "brainshape",
+        "brainshape/pipeline",
+        "brainshape/studies",
+        "brainshape/studies/striatum",
+        "brainshape/geometry",
+    )
+    paths = re.findall(r"`([\w./-]+(?:\.py|\.md|/))`", (ROOT / page).read_text("utf-8"))
+    assert len(paths) > 20
+    assert [p for p in paths if not any((ROOT / place / p).exists() for place in places)] == []
+
+
 def test_the_tests_that_the_manual_names_exist():
     table = (ROOT / "docs/validation.md").read_text("utf-8").partition("| Trouble |")[2]
     table = table.partition("\n## ")[0]
@@ -55,3 +70,5 @@ def test_the_python_example_runs(tmp_path, monkeypatch):
     exec(blocks(ROOT / "docs/python.md", "python")[0], names := {})
     assert names["growth"].shape == (500,)
     assert (names["parts"] == names["mapping"].source.arrays["part"]).mean() > 0.85
+    exec(blocks(ROOT / "docs/python.md", "python")[1], names)
+    assert names["thinner"].mean() > 0.95 and names["eigenfunctions"].shape == (500, 20)

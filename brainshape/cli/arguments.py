@@ -105,12 +105,7 @@ def _declare(parser: argparse.ArgumentParser, command: Command) -> None:
 
 def _keywords(declaration: Declaration) -> dict[str, Any]:
     default = declaration.default
-    shown = ",".join(default) if isinstance(default, tuple) else default
-    allowed = f" ({declaration.range_text})" if declaration.range_text else ""
-    text = (
-        declaration.help.removesuffix(".") + f"{allowed}." + f" Default: {shown}." * (shown != "")
-    )
-    keywords: dict[str, Any] = {"help": text.replace("%", "%%")}
+    keywords: dict[str, Any] = {"help": declaration.text.replace("%", "%%")}
     if isinstance(default, bool):
         return {**keywords, "action": argparse.BooleanOptionalAction}
     if isinstance(default, int | float):

@@ -54,7 +54,9 @@ def as_volume(image: Any, notes: Notes | None = None) -> Volume:
     if hasattr(image, "GetDirection"):
         volume = itk_volume(image)
     else:
-        volume = Volume(np.array(image.dataobj), _nibabel_affine(image, notes or Notes()))
+        volume = Volume(
+            np.asarray(image.dataobj).copy("K"), _nibabel_affine(image, notes or Notes())
+        )
     if volume.values.dtype.kind not in "biuf":
         raise InputError(
             f"{IMAGE_NAME}: the voxels are colours or complex numbers. Give one number for each."

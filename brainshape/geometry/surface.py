@@ -14,14 +14,21 @@ from brainshape.geometry.vectors import cross, lengths
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """A triangle mesh in RAS millimetres. Treat its arrays as read-only.
+    """A triangle mesh. Treat its arrays as read-only.
 
-    Faces wind anticlockwise seen from outside. `arrays` holds per-vertex data by name.
+    Args:
+        points: (n_vertices, 3), in RAS mm.
+        faces: (n_faces, 3) vertex numbers from 0, anticlockwise seen from outside.
+        arrays: Values at the vertices by name, each (n_vertices, ...).
+
+    Example:
+        >>> brainshape.Surface([[0, 0, 0], [2, 0, 0], [0, 3, 0]], [[0, 1, 2]]).area  # mm^2
+        3.0
     """
 
-    points: Floats  # (n_vertices, 3)
-    faces: Ints  # (n_faces, 3)
-    arrays: Mapping[str, Values] = field(default_factory=dict)  # each (n_vertices, ...)
+    points: Floats
+    faces: Ints
+    arrays: Mapping[str, Values] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", np.ascontiguousarray(self.points, dtype=np.float64))

@@ -12,7 +12,14 @@ from brainshape.geometry.surface import Surface
 
 @dataclass(frozen=True, eq=False)
 class SurfaceMap:
-    """Where each source vertex, or any other list of points, lands on `target`."""
+    """Where each source vertex, or any other list of points, lands on `target`.
+
+    Example:
+        >>> ball = brainshape.read_surface("ball.vtp")  # of radius 10 mm
+        >>> onto = brainshape.SurfaceMap.nearest(np.array([[0.0, 0.0, 30.0]]), ball)
+        >>> onto.pull_back(ball.points[:, 2]).round().tolist()
+        [10.0]
+    """
 
     target: Surface
     faces: Ints  # (n_source,)

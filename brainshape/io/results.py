@@ -138,7 +138,16 @@ class _Tables(Mapping[str, list[dict[str, Any]]]):
 
 
 class Result:
-    """A finished study's folder. Each study's subclass reads its files when they are asked for."""
+    """A finished study's folder. Each study's subclass reads its files when they are asked for.
+
+    Args:
+        folder: It holds a result.json, which becomes `record`.
+
+    Example:
+        >>> result = brainshape.open_result("complex-atlas")
+        >>> result.settings.modes, result.dataframe("structures")["id"].nunique()
+        (1, 3)
+    """
 
     kind: ClassVar[str]
     kinds: ClassVar[dict[str, type["Result"]]] = {}

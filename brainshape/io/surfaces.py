@@ -31,7 +31,18 @@ SURFACE_SUFFIXES = (*_MARKED, *_GIFTI, ".dfs")
 
 
 def read_surface(path: AnyPath, notes: Notes | None = None, *, one_piece: bool = True) -> Surface:
-    """A validated surface with its point arrays, its vertices in the file's order."""
+    """A validated surface in RAS mm with its point arrays, its vertices in the file's order.
+
+    Args:
+        path: A VTK, VTP, GIFTI, STL, PLY, OBJ, DFS or FreeSurfer file.
+        notes: Collects repairs and warnings.
+        one_piece: Whether to refuse a mesh that is in several pieces.
+
+    Example:
+        >>> ball = brainshape.read_surface("ball.vtp")  # of radius 10 mm
+        >>> ball.is_closed, round(ball.volume, -2)
+        (True, 4200.0)
+    """
     return validated(read_mesh(path, notes), str(Path(path)), notes, one_piece=one_piece)
 
 
@@ -73,6 +84,16 @@ def write_surface(surface: Surface, path: AnyPath) -> None:
 
     VTP and VTK keep every coordinate and array exactly. GIFTI and FreeSurfer files (lh.*, rh.*)
     are in RAS; the others are in LPS, as Slicer writes them.
+
+    Args:
+        surface: In RAS mm.
+        path: Ends in .vtp, .vtk, .gii, .stl, .ply or .obj, or starts with lh. or rh.
+
+    Example:
+        >>> ball = brainshape.read_surface("ball.vtp")
+        >>> brainshape.write_surface(ball.with_arrays({"height": ball.points[:, 2]}), "heights.vtp")
+        >>> list(brainshape.read_surface("heights.vtp").arrays)
+        ['height']
     """
     file = Path(path)
     if file.suffix.lower() in _MARKED:

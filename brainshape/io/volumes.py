@@ -38,7 +38,16 @@ _WHOLE = 0.01  # how far from a whole number a stored label may lie
 
 
 def read_volume(path: AnyPath | Image, notes: Notes | None = None) -> Volume:
-    """A 3D image, or a 4D one with its frames last. A 2D image is one voxel thick."""
+    """A 3D image, or a 4D one with its frames last, in RAS mm. A 2D image is one voxel thick.
+
+    Args:
+        path: A NIfTI, MGZ, NRRD or MHA file, or a nibabel or SimpleITK image.
+        notes: Collects repairs and warnings.
+
+    Example:
+        >>> brainshape.read_volume("striata/phantom-1.nii.gz").spacing.tolist()
+        [1.5, 1.5, 1.5]
+    """
     if not isinstance(path, str | PathLike):
         return as_volume(path, notes)
     file = existing_file(path, notes or Notes())
@@ -54,10 +63,18 @@ def read_volume(path: AnyPath | Image, notes: Notes | None = None) -> Volume:
 def read_labels(
     path: AnyPath | Image, table: AnyPath | None = None, notes: Notes | None = None
 ) -> LabelVolume:
-    """A label volume with its structures named. A FreeSurfer subject stands for its labels.
+    """A label volume in RAS mm, with its structures named.
 
-    Names come from `table` (a file, or a known numbering), or else from the segments of a
-    .seg.nrrd file, or else from recognising the numbering.
+    Args:
+        path: A volume's file, a FreeSurfer subject, or a nibabel or SimpleITK image.
+        table: A file of label numbers and names, or a known numbering. Without it, names come from
+            the segments of a .seg.nrrd file, or else from recognising the numbering.
+        notes: Collects repairs and warnings.
+
+    Example:
+        >>> labels = brainshape.read_labels("striata/phantom-1.nii.gz", "freesurfer")
+        >>> labels.labels_of("Left Putamen"), labels.has("hippocampus")
+        ((12,), False)
     """
     notes = notes or Notes()
     if isinstance(path, str | PathLike):

@@ -18,12 +18,16 @@ def _log(problems: list[str]) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """Where a study's tasks run, and who hears of its progress.
+    """Where a study's tasks run, and who hears of its progress. Nothing here changes a result.
 
-    `workers` is the number of processes, 0 for one a core. With the address of a Dask `scheduler`,
-    its cluster does the work instead. `progress` is called with the fraction done and a message
-    (empty when unchanged), and may raise `Cancelled` to stop the study. `problems` is told of the
-    subjects whose files are unusable, before the long work starts; by default they are logged.
+    Args:
+        workers: The number of processes; 0 is one for each core. With 1 the tasks run in this
+            process, where a debugger or a profiler sees them.
+        scheduler: The address of a Dask scheduler, whose cluster does the work instead.
+        progress: Called with the fraction done and a message (empty when unchanged). It may raise
+            `Cancelled` to stop the study.
+        problems: Told of the subjects whose files are unusable, before the long work starts. By
+            default they are logged.
     """
 
     workers: int = 0

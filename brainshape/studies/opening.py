@@ -9,7 +9,16 @@ from brainshape.studies.table import STUDIES
 
 
 def open_result(folder: AnyPath) -> Result:
-    """The result object of a folder that any study wrote."""
+    """The result object of a folder that any study, in any release, wrote.
+
+    Args:
+        folder: It holds a result.json.
+
+    Example:
+        >>> result = brainshape.open_result("complex-atlas")
+        >>> result.kind, "structures" in result.tables
+        ('complex-atlas', True)
+    """
     kind = read_record(Path(folder))["kind"]
     for study in STUDIES:
         if kind in study.results:

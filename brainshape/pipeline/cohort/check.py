@@ -31,7 +31,20 @@ def describe_cohort(
     *,
     read_files: bool = True,
 ) -> CohortDescription:
-    """A cohort's scans, people, columns, structures and problems."""
+    """A cohort's scans, people, columns, structures and problems.
+
+    Args:
+        cohort: A table, a folder or a DataFrame. One that cannot be read at all is refused.
+        settings: See `CheckSettings`.
+        job: The workers, and who hears of progress.
+        notes: Collects what is only suspicious.
+        read_files: If False, only the table is read, so no structures are listed.
+
+    Example:
+        >>> cohort = brainshape.describe_cohort("visits/cohort.csv", read_files=False)
+        >>> len(cohort.scans), len(cohort.people), cohort.columns["group"].levels
+        (8, 4, {'control': 4, 'patient': 4})
+    """
     job, notes = job or Job(), notes or Notes()
     settings = settings or CheckSettings()
     table = checked_cohort(cohort, settings, notes)
@@ -62,7 +75,19 @@ def check_cohort(
     job: Job | None = None,
     notes: Notes | None = None,
 ) -> list[str]:
-    """Every problem of every subject, as a sentence that starts with the id."""
+    """Every problem of every subject, as a sentence that starts with the id.
+
+    Args:
+        cohort: A table, a folder or a DataFrame. One that cannot be read at all is refused.
+        settings: See `CheckSettings`.
+        job: The workers, and who hears of progress.
+        notes: Collects what is only suspicious.
+
+    Example:
+        >>> settings = brainshape.CheckSettings(structures="thalamus", label_table="freesurfer")
+        >>> brainshape.check_cohort("striata/cohort.csv", settings)[0]
+        'phantom-1: ...: no voxel is labelled thalamus...'
+    """
     return describe_cohort(cohort, settings, job, notes).problems
 
 

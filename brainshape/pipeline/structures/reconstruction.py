@@ -60,8 +60,21 @@ def reconstruct_surface(
 ) -> Surface:
     """One closed, outward, genus-0 surface round a structure, in RAS millimetres.
 
-    Its arrays are `part` (0 caudate, 1 putamen, 2 accumbens, or the place of each name joined by
-    +), `mean_curvature` in 1/mm, and `anc_<neighbour>` from 0 to 1 for each neighbour present.
+    Args:
+        labels: What `read_labels` returns, or anything that it reads.
+        settings: See `SurfaceSettings`.
+        notes: Collects repairs and warnings.
+        progress: Hears how much is done.
+
+    Returns:
+        Its arrays are `part` (0 caudate, 1 putamen, 2 accumbens, or the place of each name joined
+        by +), `mean_curvature` in 1/mm, and `anc_<neighbour>` from 0 to 1 for each one present.
+
+    Example:
+        >>> settings = brainshape.SurfaceSettings(label_table="freesurfer", vertices=300)
+        >>> striatum = brainshape.reconstruct_surface("striata/phantom-1.nii.gz", settings)
+        >>> len(striatum.points), striatum.euler_number
+        (300, 2)
     """
     settings, notes = settings or SurfaceSettings(), notes or Notes()
     if not isinstance(labels, LabelVolume):

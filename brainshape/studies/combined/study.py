@@ -42,10 +42,20 @@ def combine_mappings(
     settings: CombinedSettings | None = None,
     job: Job | None = None,
 ) -> CombinedResult:
-    """Carry a measure to a template by landmark, curve and surface LDDMM, fuse and test it.
+    """Carry a measure to a template by landmark, curve and surface LDDMM; fuse and test it.
 
-    The cohort has the columns `surface` and `landmarks`, and perhaps `curves`, `region` and one
-    named after the measure. The result goes into the folder `output`.
+    Args:
+        cohort: A table or a DataFrame with the columns `surface` and `landmarks`, and perhaps
+            `curves`, `region` and one named after the measure.
+        output: The folder to write.
+        settings: See `CombinedSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> settings = brainshape.CombinedSettings(functions=10, iterations=3, vertices=100)
+        >>> result = brainshape.combine_mappings("gyri/simulated_cohort.csv", "combined", settings)
+        >>> result.coefficients("fused").shape  # subjects by basis functions
+        (4, 10)
     """
     settings, notes = settings or CombinedSettings(), Notes()
     table = _with_inputs(load_cohort(cohort, settings, notes), settings)

@@ -36,9 +36,24 @@ def compare_with_complex_atlas(
     settings: ComplexComparisonSettings | None = None,
     job: Job | None = None,
 ) -> ComplexComparisonResult:
-    """Align a cohort to the atlas in the folder `atlas`, and measure it, into the folder `output`.
+    """Align a cohort to a stored atlas, and measure it.
 
     Outliers are judged against the subjects that the atlas was built from.
+
+    Args:
+        atlas: The folder that `build_complex_atlas` wrote.
+        cohort: As for `build_complex_atlas`.
+        output: The folder to write.
+        settings: See `ComplexComparisonSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> settings = brainshape.ComplexComparisonSettings(label_table="freesurfer")
+        >>> result = brainshape.compare_with_complex_atlas(
+        ...     "complex-atlas", "complexes/cohort.csv", "compared", settings
+        ... )
+        >>> result.indices[0]["similarity_index"] > 0.7  # Dice overlap with the atlas
+        True
     """
     settings, notes = settings or ComplexComparisonSettings(), Notes()
     folder = Path(atlas)

@@ -29,10 +29,24 @@ def build_complex_atlas(
     settings: ComplexAtlasSettings | None = None,
     job: Job | None = None,
 ) -> ComplexAtlasResult:
-    """Build the atlas of a set of structures, and measure the cohort against it, in `output`.
+    """Build the atlas of a set of structures, and measure the cohort against it.
 
-    The cohort's column `labels` names 2D or 3D label volumes. It may have `image`, the images that
-    they were drawn on, or `transform`, each subject's registration to one template.
+    Args:
+        cohort: A table, a folder or a DataFrame. Its column `labels` names 2D or 3D label volumes.
+            It may have `image`, the images that they were drawn on, or `transform`, each
+            subject's registration to one template.
+        output: The folder to write.
+        settings: See `ComplexAtlasSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> settings = brainshape.ComplexAtlasSettings(
+        ...     structures="hippocampus", label_table="freesurfer", modes=1
+        ... )
+        >>> cohort = "complexes/cohort.csv"
+        >>> atlas = brainshape.build_complex_atlas(cohort, "complex-atlas", settings)
+        >>> atlas.structures
+        ['left-hippocampus', 'right-hippocampus']
     """
     settings, notes = settings or ComplexAtlasSettings(), Notes()
     table, automatic = load_cohort(cohort, settings, notes), settings.align == "auto"

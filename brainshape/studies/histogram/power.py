@@ -67,7 +67,20 @@ class PowerResult(Result):
 def histogram_power(
     anatomy: AnyPath, output: AnyPath, settings: PowerSettings | None = None, job: Job | None = None
 ) -> PowerResult:
-    """Simulate cohorts from one real subject's folder, and test each by every method."""
+    """Simulate cohorts from one real subject, and test each by every method.
+
+    Args:
+        anatomy: A FreeSurfer subject, or a folder of GIFTI files, with a sphere.
+        output: The folder to write.
+        settings: See `PowerSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> settings = brainshape.PowerSettings(patients=3, controls=3, repeats=1, extent=30)
+        >>> result = brainshape.histogram_power("fsaverage5", "power", settings)
+        >>> result.table[0]["method"], result.table[0]["power"]  # Three against three find nothing.
+        ('riemannian', 0.0)
+    """
     settings = settings or PowerSettings()
     writes = (POWER, SIMULATED)
     with Run(PowerResult.kind, output, settings, job, inputs=(anatomy,), writes=writes) as run:

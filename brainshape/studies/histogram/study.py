@@ -51,10 +51,21 @@ def histogram_statistics(
     settings: HistogramSettings | None = None,
     job: Job | None = None,
 ) -> HistogramResult:
-    """Test where two groups' local histograms of folding and thickness differ, into `output`.
+    """Test where two groups' local histograms of cortical folding and thickness differ.
 
-    The cohort's column `subject` names FreeSurfer folders; or `surface` and `thickness` name
-    mid-surfaces on a common mesh and their overlays. docs/histogram-statistics.md has the others.
+    Args:
+        cohort: A table, a folder or a DataFrame. Its column `subject` names FreeSurfer folders; or
+            `surface` and `thickness` name mid-surfaces on a common mesh and their overlays in mm.
+            docs/histogram-statistics.md has the others.
+        output: The folder to write.
+        settings: See `HistogramSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> settings = brainshape.HistogramSettings(group="group", permutations=19)
+        >>> result = brainshape.histogram_statistics("cortices/cohort.csv", "histograms", settings)
+        >>> result.groups, "p_fwe" in result.surface.arrays
+        (['control', 'patient'], True)
     """
     settings, notes = settings or HistogramSettings(), Notes()
     table = with_cortex_inputs(load_cohort(cohort, settings, notes))

@@ -33,7 +33,21 @@ def match_shapes(
     times: Sequence[float] | None = None,
     notes: Notes | None = None,
 ) -> Match:
-    """Match shapes in memory by LDDMM. Surfaces are checked and repaired first."""
+    """Match shapes in memory by LDDMM. Surfaces are checked and repaired first.
+
+    Args:
+        terms: One `Term`, or several that the same flow must match. Shapes are in mm.
+        settings: See `MatchSettings`.
+        times: The source's time and then each target's. By default 0, 1, 2 and so on.
+        notes: Collects repairs and warnings.
+
+    Example:
+        >>> square = np.array([[0, 0], [10, 0], [10, 10], [0, 10]])
+        >>> term = brainshape.Term(brainshape.Landmarks(square), brainshape.Landmarks(1.2 * square))
+        >>> match = brainshape.match_shapes(term)
+        >>> bool(match.residuals[0][0].max() < 0.2)  # mm
+        True
+    """
     notes, checked = notes or Notes(), []
     for term in checked_terms([terms] if isinstance(terms, Term) else terms, notes):
         source, *targets = (
@@ -54,9 +68,22 @@ def match_files(
     *,
     objects: Sequence[Sequence[Source]] = (),
 ) -> LddmmResult:
-    """Match a source to one target, or through several in order of time, into the folder `output`.
+    """Match a source by LDDMM to one target, or through several in order of time.
 
-    Each of `objects` is a further source and its targets, which the same flow must match.
+    Args:
+        source: A mesh, label volume, markups or table of coordinates: a file, a `Surface`, or a
+            nibabel or SimpleITK image.
+        targets: Another, or several.
+        output: The folder to write.
+        settings: See `LddmmSettings`.
+        job: The workers, and who hears of progress.
+        objects: Each is a further source and its targets, which the same flow must match.
+
+    Example:
+        >>> scans = "visits/patient-1_0.vtp", "visits/patient-1_1.vtp"
+        >>> result = brainshape.match_files(*scans, "flow")
+        >>> result.fit[0]["residual_mm"] < 0.3
+        True
     """
     settings, notes = settings or LddmmSettings(), Notes()
     single: Any = targets

@@ -83,9 +83,21 @@ def expand(
     *,
     data: Source | None = None,
 ) -> ExpansionResult:
-    """Make a region's basis and expand `data` in it, into the folder `output`.
+    """Make a region's Laplace-Beltrami basis, and expand maps in it.
 
-    `data` is an overlay or a volume. Without it, the surface's own arrays are expanded.
+    Args:
+        surface: A mesh's file, or a `Surface`.
+        output: The folder to write.
+        settings: See `ExpansionSettings`.
+        job: The workers, and who hears of progress.
+        data: An overlay, or a volume as a file or an image. Without it, the surface's arrays.
+
+    Example:
+        >>> ball = brainshape.read_surface("ball.vtp")
+        >>> heights = ball.with_arrays({"height": ball.points[:, 2]})
+        >>> result = brainshape.expand(heights, "basis", brainshape.ExpansionSettings(functions=9))
+        >>> bool(np.abs(result.coefficients[4:]).max() < 1)  # Height lies in the first harmonics.
+        True
     """
     settings, notes = settings or ExpansionSettings(), Notes()
     mesh, signal = as_file(surface, "surface", notes), as_file(data, "data", notes)

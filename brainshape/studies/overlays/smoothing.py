@@ -46,9 +46,21 @@ def smooth(
     region: Mask | None = None,
     notes: Notes | None = None,
 ) -> Floats:
-    """Smooth (n_vertices,) or (n_vertices, n_frames) values in memory. NaN is missing.
+    """Smooth values along a surface, in memory.
 
-    `region` marks the vertices to keep to. Nothing crosses its border, and the others become NaN.
+    Args:
+        surface: In mm.
+        values: (n_vertices,) or (n_vertices, n_frames). NaN is missing.
+        settings: Give `fwhm` in mm, or `functions`. See `SmoothingSettings`.
+        region: (n_vertices,) booleans. Nothing crosses its border, and the rest becomes NaN.
+        notes: Collects repairs and warnings.
+
+    Example:
+        >>> ball = brainshape.read_surface("ball.vtp")  # of radius 10 mm
+        >>> settings = brainshape.SmoothingSettings(fwhm=10)
+        >>> smoothed = brainshape.smooth(ball, ball.points[:, 2], settings)
+        >>> round(float(smoothed.max()), 1)  # 10 exp(-sigma^2 / radius^2)
+        8.3
     """
     notes, count = notes or Notes(), len(surface.points)
     values = np.asarray(values, np.result_type(np.asarray(values), np.float32))

@@ -32,7 +32,21 @@ def map_surfaces(
     settings: PairSettings | None = None,
     notes: Notes | None = None,
 ) -> PairMapping:
-    """Map two surfaces in memory to each other by RMOS. They are checked and repaired first."""
+    """Map two surfaces in memory to each other by RMOS. They are checked and repaired first.
+
+    Args:
+        source: In mm, in any pose.
+        target: Likewise. Both are closed, or both open.
+        settings: See `PairSettings`.
+        notes: Collects repairs and warnings.
+
+    Example:
+        >>> source = brainshape.read_surface("visits/control-1_0.vtp")
+        >>> larger = source.with_points(2 * source.points)
+        >>> mapping = brainshape.map_surfaces(source, larger, brainshape.PairSettings(order=10))
+        >>> bool(np.abs(mapping.source_to_target.points - larger.points).mean() < 0.1)  # mm
+        True
+    """
     names, notes = ("the source", "the target"), notes or Notes()
     surfaces = [validated(source, names[0], notes), validated(target, names[1], notes)]
     with one_blas_thread():
@@ -46,7 +60,21 @@ def map_pair(
     settings: PairSettings | None = None,
     job: Job | None = None,
 ) -> PairResult:
-    """Map two surfaces or label volumes to each other by RMOS, into the folder `output`."""
+    """Map two surfaces or label volumes to each other by RMOS.
+
+    Args:
+        source: A mesh or a label volume: a file, a `Surface`, or a nibabel or SimpleITK image.
+        target: Another.
+        output: The folder to write.
+        settings: See `PairSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> files = "visits/control-1_0.vtp", "visits/control-1_1.vtp"
+        >>> result = brainshape.map_pair(*files, "pair", brainshape.PairSettings(order=10))
+        >>> result.mapping.quality["round_trip_mm"] < 1
+        True
+    """
     settings, notes = settings or PairSettings(), Notes()
     files = Path(as_file(source, "source", notes)), Path(as_file(target, "target", notes))
     names = str(files[0]), str(files[1])

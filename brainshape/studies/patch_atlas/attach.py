@@ -41,9 +41,21 @@ def apply_patch_atlas(
     settings: AttachSettings | None = None,
     job: Job | None = None,
 ) -> AttachedCohortResult:
-    """Map each subject to their most similar node of `atlas`, and on to its root, into `output`.
+    """Map each subject to their most similar node of an atlas, and on to its root.
 
-    The cohort is as for `build_patch_atlas`. Patches are cut and mapped as the atlas's were.
+    Patches are cut and mapped as the atlas's were.
+
+    Args:
+        atlas: The folder that `build_patch_atlas` wrote.
+        cohort: As for `build_patch_atlas`.
+        output: The folder to write.
+        settings: See `AttachSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> result = brainshape.apply_patch_atlas("patch-atlas", "subjects/cohort.csv", "attached")
+        >>> result.path(result.subjects[0])[-1] == brainshape.open_result("patch-atlas").root
+        True
     """
     settings, notes, built = settings or AttachSettings(), Notes(), PatchAtlasResult(atlas)
     paths, record = _paths(built), built.record

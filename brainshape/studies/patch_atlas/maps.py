@@ -49,7 +49,21 @@ def map_patches(
     settings: PatchMapSettings | None = None,
     names: Sequence[str] = ("the source", "the target"),
 ) -> PairMapping:
-    """Map two patches that were cut with one reference, one to one and border to border."""
+    """Map two patches that were cut with one reference, one to one and border to border.
+
+    Args:
+        source: What `cut_patch` returned.
+        target: Another.
+        settings: See `PatchMapSettings`.
+        names: What messages call the two.
+
+    Example:
+        >>> atlas = brainshape.open_result("patch-atlas")
+        >>> patches = [atlas.patch(name) for name in atlas.subjects[:2]]
+        >>> mapping = brainshape.map_patches(*patches, brainshape.PatchMapSettings(order=6))
+        >>> mapping.quality["folded_percent"] < 1
+        True
+    """
     settings = settings or PatchMapSettings()
     settings = replace(settings, features=settings.features or FEATURES)
     for patch, name in zip((source, target), names, strict=True):

@@ -90,7 +90,20 @@ def cut_patch(
     notes: Notes | None = None,
     progress: Progress = SILENT,
 ) -> Surface:
-    """The patch of a FreeSurfer subject, a folder of GIFTI files, or a hemisphere's surface."""
+    """A region of a hemisphere as a smooth disc in RAS mm, with its features and measures.
+
+    Args:
+        subject: A FreeSurfer subject, a folder of GIFTI files, or a hemisphere's surface.
+        settings: See `PatchSettings`.
+        notes: Collects repairs and warnings.
+        progress: Hears how much is done.
+
+    Example:
+        >>> settings = brainshape.PatchSettings(reference="subjects/reference", vertices=200)
+        >>> patch = brainshape.cut_patch("subjects/reference", settings)
+        >>> patch.euler_number, "thickness" in patch.arrays
+        (1, True)
+    """
     settings, notes, path = settings or PatchSettings(), notes or Notes(), Path(subject)
     open_subject(path, settings.hemi).first(*SURFACES, *ANATOMICAL)
     folder, its_notes = reference_folder([path], settings, notes), Notes()

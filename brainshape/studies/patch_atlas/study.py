@@ -36,10 +36,24 @@ def build_patch_atlas(
     settings: PatchAtlasSettings | None = None,
     job: Job | None = None,
 ) -> PatchAtlasResult:
-    """Cut everyone's patch, join them in a tree and map them to its root, into the folder `output`.
+    """Cut everyone's patch, join the patches in a tree, and map them to its root.
 
-    The cohort's column `subject` names FreeSurfer subjects, folders of GIFTI files or surfaces; or
-    `patch` names ready-cut patches. With a `group` or `predictor`, the first measure is tested.
+    With a `group` or a `predictor` among the settings, the first measure is tested there.
+
+    Args:
+        cohort: A table, a folder or a DataFrame. Its column `subject` names FreeSurfer subjects,
+            folders of GIFTI files or surfaces; or `patch` names ready-cut patches.
+        output: The folder to write.
+        settings: See `PatchAtlasSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> settings = brainshape.PatchAtlasSettings(
+        ...     reference="subjects/reference", vertices=200, order=6, iterations=2
+        ... )
+        >>> atlas = brainshape.build_patch_atlas("subjects/cohort.csv", "patch-atlas", settings)
+        >>> atlas.mapped(atlas.subjects[0]).arrays["thickness"].shape  # mm, on the root's patch
+        (200,)
     """
     settings, notes = settings or PatchAtlasSettings(), Notes()
     settings = replace(settings, features=settings.features or FEATURES)

@@ -32,11 +32,22 @@ def map_retinotopy(
     job: Job | None = None,
     **measured: Source,
 ) -> RetinotopyResult:
-    """Find V1 and its magnification on a surface, into the folder `output`.
+    """Find V1 and its cortical magnification on one hemisphere.
 
-    `measured` names overlays or volumes. Eccentricity comes from `eccentricity`, `rings` (and
-    `rings_reversed`) or `responses`; angle from `angle` or `wedges` (and `wedges_reversed`).
-    `weights` say how far each vertex is trusted. The surface's own arrays stand in for ready maps.
+    Args:
+        surface: A white or mid-thickness surface: a file, or a `Surface`.
+        output: The folder to write.
+        settings: See `RetinotopySettings`.
+        job: The workers, and who hears of progress.
+        **measured: Overlays, or volumes as files or images. Eccentricity in degrees comes from
+            `eccentricity`, `rings` (and `rings_reversed`) or `responses`; polar angle from `angle`
+            or `wedges` (and `wedges_reversed`). `weights` say how far each vertex is trusted. The
+            surface's arrays stand in for ready maps.
+
+    Example:
+        >>> result = brainshape.map_retinotopy("occipital.vtp", "retinotopy")
+        >>> round(result.model["scale_mm"])  # 15 was simulated.
+        15
     """
     settings, notes = settings or RetinotopySettings(), Notes()
     mesh = as_file(surface, "surface", notes)

@@ -33,10 +33,21 @@ def vertex_statistics(
     settings: StatisticsSettings | None = None,
     job: Job | None = None,
 ) -> StatisticsResult:
-    """Fit a GLM at each vertex of a mapped measure, into the folder `output`.
+    """Fit a GLM at each vertex of a mapped measure, and correct it by permutation and TFCE.
 
-    The cohort is the result of a mapping study, or a table. Its column `surface` names meshes with
-    the same triangles, which hold the measure; or the measure is a column of overlay files.
+    Args:
+        cohort: The result folder of a mapping study, a table or a DataFrame. Its column `surface`
+            names meshes with the same triangles, which hold the measure; or the measure is a
+            column of overlay files.
+        output: The folder to write.
+        settings: See `StatisticsSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> settings = brainshape.StatisticsSettings(group="group", permutations=99)
+        >>> result = brainshape.vertex_statistics("cortices/cohort.csv", "tested", settings)
+        >>> result.findings.description
+        'thickness: patient minus control'
     """
     settings, notes = settings or StatisticsSettings(), Notes()
     named = settings.measure or inputs.USUAL_MEASURES[0]

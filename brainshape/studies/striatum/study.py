@@ -39,10 +39,21 @@ def map_cohort(
     settings: StriatumSettings | None = None,
     job: Job | None = None,
 ) -> StriatumResult:
-    """Map every subject's striatum, or other structure, to a reference, into the folder `output`.
+    """Map every subject's striatum, or other structure, to a reference.
 
-    The cohort's column `labels` names label volumes, or `surface` ready meshes. With `tractogram`
-    (and perhaps `parcellation`) or `probtrackx`, a connectivity atlas is made too.
+    Args:
+        cohort: A table, a folder or a DataFrame. Its column `labels` names label volumes, or
+            `surface` ready meshes. With `tractogram` (and perhaps `parcellation`) or `probtrackx`,
+            a connectivity atlas is made too.
+        output: The folder to write.
+        settings: See `StriatumSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> settings = brainshape.StriatumSettings(label_table="freesurfer", vertices=200, order=10)
+        >>> result = brainshape.map_cohort("striata/cohort.csv", "mapped", settings)
+        >>> result.corresponded("phantom-1").arrays["displacement"].shape  # mm from the mean
+        (200,)
     """
     settings, notes = settings or StriatumSettings(), Notes()
     table = with_shape_inputs(load_cohort(cohort, settings, notes), notes, connectivity.COLUMNS)

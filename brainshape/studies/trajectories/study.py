@@ -40,10 +40,20 @@ def compare_trajectories(
     settings: TrajectoriesSettings | None = None,
     job: Job | None = None,
 ) -> TrajectoriesResult:
-    """Measure each person's change, carry it to a template and test it, into the folder `output`.
+    """Measure each person's change over time, transport it to a template, and test it there.
 
-    The cohort has a row for each scan: the person's `id`, the `time`, and a `surface` or `labels`.
-    Groups and covariates are read from each person's first scan.
+    Args:
+        cohort: A table or a DataFrame with a row for each scan: the person's `id`, the `time`, and
+            `labels` or a `surface`. Groups and covariates come from each person's first scan.
+        output: The folder to write.
+        settings: See `TrajectoriesSettings`.
+        job: The workers, and who hears of progress.
+
+    Example:
+        >>> settings = brainshape.TrajectoriesSettings(template_rounds=0)
+        >>> result = brainshape.compare_trajectories("visits/cohort.csv", "change", settings)
+        >>> round(result.tables["subjects"][-1]["jacobian_per_year"], 1)  # It loses a fifth a year.
+        0.8
     """
     settings, notes = settings or TrajectoriesSettings(), Notes()
     table = with_covariates(
