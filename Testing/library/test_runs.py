@@ -90,10 +90,17 @@ def test_cancelling_ends_a_busy_worker(words, tmp_path):
     wait_for_end(int(calls(words)[0][1]))
 
 
-def test_one_worker_is_this_process_and_is_cancelled_within_a_task(words, tmp_path):
+@pytest.mark.parametrize("stop", [Cancelled, TimeoutError, ZeroDivisionError])
+def test_one_worker_is_this_process_and_is_stopped_within_a_task(words, tmp_path, stop):
+    stops = [stop]
+
+    def listener(fraction, message):
+        if calls(words) and stops:
+            raise stops.pop()
+
     words.write_text("linger")
-    with pytest.raises(Cancelled):
-        toy_study(words, tmp_path / "out", job=stop_when(lambda _: calls(words)))
+    with pytest.raises(stop):
+        toy_study(words, tmp_path / "out", job=Job(workers=1, progress=listener))
     assert calls(words) == [["linger", str(os.getpid())]]
 
 

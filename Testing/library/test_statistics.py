@@ -82,7 +82,8 @@ def test_a_second_table_gives_the_divisor(folder, undrawn):
 
 
 def test_a_result_folder_is_a_cohort(folder, undrawn):
-    (folder / "meshes.csv").rename("subjects.csv")
+    rows = [{**row.cells, "cortex": "native/lh.cortex.label"} for row in read_table("meshes.csv")]
+    write_table("subjects.csv", rows)
     write_surface(Surface(2 * MESH.points, MESH.faces, {"part": CAP.astype(int)}), "mean.vtp")
     record = {"format_version": 1, "kind": "striatum", "files": ["subjects.csv", "mean.vtp"]}
     (folder / "result.json").write_text(json.dumps(record | {"settings": {"structure": "a+b"}}))

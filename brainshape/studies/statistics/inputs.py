@@ -29,10 +29,15 @@ _SAME_FOLLOW_UP = 1.1  # the longest over the shortest
 _MEAN = "mean.vtp"  # of a result that mapped a cohort
 
 
+def is_of_result(table: Cohort) -> bool:
+    """Whether this table lies in a result folder, as its subjects.csv does."""
+    return table.path.is_file() and (table.path.parent / RECORD).is_file()
+
+
 def result_mean(table: Cohort) -> Path | None:
     """The mean shape of the result whose table of subjects this is, if it has one."""
     folder = table.path.parent
-    if table.path.is_file() and (folder / RECORD).is_file() and (folder / _MEAN).is_file():
+    if is_of_result(table) and (folder / _MEAN).is_file():
         return file_inside(folder, _MEAN)
     return None
 

@@ -99,19 +99,21 @@ def vertex_statistics(
 
 def _with_inputs(table: Cohort, measure: str, settings: StatisticsSettings) -> Cohort:
     """The first input is the column of overlay files, or else that of meshes."""
+    # A result's table keeps its cohort's columns, whose labels lie on other meshes.
+    wall = [] if inputs.is_of_result(table) else ["cortex"]
     if table.names_files(measure):
         if not settings.surface_file and not inputs.result_mean(table):
             raise InputError(
                 f"{table.path}: the files under {measure} hold values but no surface. "
                 "Give the surface that they share as surface_file."
             )
-        return table.with_inputs([measure], ["cortex"])
+        return table.with_inputs([measure], wall)
     if not table.has("surface"):
         raise InputError(
             f"{table.path}: there is no column surface, nor files under {measure}; the columns are "
             f"{', '.join(table.columns[:30])}. Name the column of overlay files as the measure."
         )
-    return table.with_inputs(["surface"], ["cortex"])
+    return table.with_inputs(["surface"], wall)
 
 
 def _smoothed(
