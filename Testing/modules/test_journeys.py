@@ -78,7 +78,7 @@ def test_closing_the_scene_cancels(host, working):
 
 
 def test_a_child_that_dies_is_reported(host, working):
-    user, (_, child, _) = working
+    user, (_, child, *_) = working
     child.send_signal(signal.SIGKILL)
     user.wait()
     assert "stopped unexpectedly" in host.dialogs[0]
