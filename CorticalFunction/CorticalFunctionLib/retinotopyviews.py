@@ -109,6 +109,9 @@ def drawRetinotopy(result: RetinotopyResult, stage: Stage, controls: Controls) -
 def _plot(table: dict[str, Floats], stage: Stage) -> None:
     degrees = table["eccentricity_deg"]
     low, high = table["model_low_mm_per_deg"], table["model_high_mm_per_deg"]
+    # An interval that the data leave wide open would flatten the curves.
+    top = 1.3 * max(table[f"{name}_mm_per_deg"].max() for name in ("magnification", "horton_hoyt"))
+    high = np.minimum(high, top)
     series = {
         _("Measured"): Series(degrees, table["magnification_mm_per_deg"], points=True),
         _("Model"): Series(degrees, table["model_mm_per_deg"]),

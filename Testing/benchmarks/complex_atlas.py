@@ -54,8 +54,8 @@ def build(name, cohort, **settings):
 
 
 @cache
-def trained():
-    return build("trained", table("training", OASIS[:23]))
+def trained(align="auto"):
+    return build(f"trained-{align}", table("training", OASIS[:23]), align=align)
 
 
 def masks(result):
@@ -67,7 +67,11 @@ def dice(first, second):
 
 
 def accuracy():
-    atlas = trained()
+    for align in ("auto", "affine"):
+        accuracy_of(trained(align))
+
+
+def accuracy_of(atlas):
     tested = compare_with_complex_atlas(
         atlas.folder, table("testing", OASIS[23:]), Path(scratch().name, "tested"), job=ONE
     )
@@ -90,7 +94,7 @@ def accuracy():
         "Topology kept": atlas.topology_kept.values > 0,
     }
     print_table(
-        "oasis-manual: built on the first 23, tested on the last 7",
+        f"oasis-manual, aligned by {atlas.alignment}: built on the first 23, tested on the last 7",
         ("Atlas", "Training volume index (0.97-1.03)", "Testing similarity (>= 0.81, >= vote)"),
         [
             (

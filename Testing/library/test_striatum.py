@@ -105,7 +105,7 @@ def scaled_cohort(folder, scales):
     return folder / "cohort.csv"
 
 
-def test_known_sizes_give_the_central_reference_log_jacobians_and_an_outlier(tmp_path):
+def test_known_sizes_give_the_central_reference_log_jacobians_and_an_outlier(tmp_path, monkeypatch):
     scales = np.array([0.96, 1.02, 1.0, 0.98, 1.6])
     cohort, settings = scaled_cohort(tmp_path, scales), StriatumSettings(order=12, iterations=2)
     result = map_cohort(cohort, tmp_path / "two", settings, Job(workers=2))
@@ -119,6 +119,13 @@ def test_known_sizes_give_the_central_reference_log_jacobians_and_an_outlier(tmp
         )
     assert result.quality[0]["id"] == "s4" and "high volume_mm3" in result.quality[0]["flags"]
     assert not any(row["flags"] for row in result.quality[1:])
+
+    monkeypatch.setattr("brainshape.studies.statistics.inputs._FEELS_SLIDING", 5)
+    for measure, name, warned in (("", "thickness", False), ("log_jacobian", "log_jacobian", True)):
+        test = brainshape.StatisticsSettings(measure=measure, one_sample=True, tfce=False)
+        tested = brainshape.vertex_statistics(result.folder, tmp_path / name, test, Job(workers=1))
+        assert tested.record["measure"] == name
+        assert ("the map spreads" in " ".join(tested.warnings)) == warned
 
     alone = map_cohort(cohort, tmp_path / "one", settings, Job(workers=1))
     for name in [*result.record["files"], "result.json"]:

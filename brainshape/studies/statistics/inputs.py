@@ -25,6 +25,7 @@ from brainshape.progress import Progress
 from brainshape.stats.variables import listed
 
 USUAL_MEASURES = ("thickness", "log_jacobian_per_year", "log_jacobian")
+_FEELS_SLIDING = 60  # subjects; see docs/validation.md
 _SAME_FOLLOW_UP = 1.1  # the longest over the shortest
 _MEAN = "mean.vtp"  # of a result that mapped a cohort
 
@@ -119,8 +120,13 @@ def is_mirrored(mesh: Surface, common: Surface, row: Row) -> bool:
     )
 
 
-def warn_of_total_change(table: Cohort, measure: str, run: Run) -> None:
-    """For a trajectories result whose people were followed for different times."""
+def warn_of_misleading_measure(table: Cohort, measure: str, run: Run) -> None:
+    """Of a large mapped cohort's log-Jacobian, and of total change over unequal follow-up."""
+    if measure == "log_jacobian" and len(table.rows) >= _FEELS_SLIDING and result_mean(table):
+        run.notes.warn(
+            f"{table.path}: the map spreads a local change of area over the structure, enough for "
+            "a cohort of this size to find. Check a finding's place with thickness or displacement."
+        )
     is_total = measure in ("jacobian", "log_jacobian", "displacement")
     if is_total and table.has("years") and table.has("jacobian_per_year"):
         years = table.numbers("years")

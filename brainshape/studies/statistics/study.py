@@ -74,7 +74,7 @@ def vertex_statistics(
             values, surface, name = inputs.read_point_arrays(
                 run, table, settings.measure, surface, reading
             )
-        inputs.warn_of_total_change(table, name, run)
+        inputs.warn_of_misleading_measure(table, name, run)
         measure = inputs.declared(name, settings.zeros)
         values = inputs.on_cortex(run, table, values, measure)
         run.require(values, _LEAST_SUBJECTS)
