@@ -95,6 +95,11 @@ def test_the_table_of_studies_tells_the_truth(study):
             run_command(words)
 
 
+def test_the_architecture_page_lists_every_study():
+    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text("utf-8")
+    assert [study.folder for study in STUDIES if f"\n| `{study.folder}` | `" not in page] == []
+
+
 def run_command(words):
     options = parse(words)
     options.command.run(Call(options, settings_from(options), ONE))

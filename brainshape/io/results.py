@@ -151,7 +151,7 @@ class Result:
 
     kind: ClassVar[str]
     kinds: ClassVar[dict[str, type["Result"]]] = {}
-    settings: ClassVar[StoredSettings[Settings]] = StoredSettings(Settings)
+    settings = StoredSettings(Settings)
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):

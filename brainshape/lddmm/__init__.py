@@ -5,7 +5,7 @@ Several weighted objects share one flow::
     from brainshape.geometry.point_sets import Curve, Landmarks
     from brainshape.lddmm import MatchSettings, Term, match
 
-    found = match(
+    fitted = match(
         [
             Term(surface, target_surface),
             Term(Curve.through(fundus), Curve.through(target_fundus), weight=0.5),
@@ -13,11 +13,11 @@ Several weighted objects share one flow::
         ],
         MatchSettings(align="affine"),
     )
-    found.flow.apply(points)                          # or a shape; into the target's frame
-    found.flow.apply_inverse(target_points)
-    found.flow.jacobian(points)
-    found.flow.surface_map(surface, target_surface)   # a SurfaceMap; `inverse_map` goes back
-    found.residuals[0][0]                             # mm, of the first object at its first target
+    fitted.flow.apply(points)                          # or a shape; into the target's frame
+    fitted.flow.apply_inverse(target_points)
+    fitted.flow.jacobian(points)
+    fitted.flow.surface_map(surface, target_surface)   # a SurfaceMap; `inverse_map` goes back
+    fitted.residuals[0][0]                             # mm, of the first object at its first target
 
 A term with a list of targets makes a time sequence: ``match(Term(a, [b, c]), times=[0, 1, 3])``.
 `brainshape.io.point_sets` reads all four kinds of shape. For results that do not depend on the
