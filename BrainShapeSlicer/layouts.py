@@ -13,10 +13,14 @@ _SLICES = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
 def registerLayouts() -> None:
     node = _layoutNode()
     if node and not node.IsLayoutDescription(FIRST_LAYOUT):
-        with slicer.util.NodeModify(node):  # or Slicer lays out its views again for each
-            for code in range(2 ** len(PANES)):
-                panes = {pane for bit, pane in enumerate(PANES) if code >> bit & 1}
-                node.AddLayoutDescription(FIRST_LAYOUT + code, _description(panes))
+        before = node.StartModify()
+        for code in range(2 ** len(PANES)):
+            panes = {pane for bit, pane in enumerate(PANES) if code >> bit & 1}
+            node.AddLayoutDescription(FIRST_LAYOUT + code, _description(panes))
+        if _layoutCode() is None:  # Spare Slicer laying out its views again, which is slow.
+            node.SetDisableModifiedEvent(before)
+        else:
+            node.EndModify(before)
 
 
 def showPanes(panes: Collection[str]) -> None:
@@ -28,9 +32,7 @@ def showPanes(panes: Collection[str]) -> None:
 
 def showsPane(pane: str) -> bool:
     """Whether the current layout is one of ours, and has this pane."""
-    node = _layoutNode()
-    code = node.GetViewArrangement() - FIRST_LAYOUT if node else -1
-    return 0 <= code < 2 ** len(PANES) and bool(code >> PANES.index(pane) & 1)
+    return bool((_layoutCode() or 0) >> PANES.index(pane) & 1)
 
 
 def viewId(view: int) -> str:
@@ -42,6 +44,13 @@ def cameraNode(view: int) -> Any:
     """None while the view does not exist."""
     node = slicer.mrmlScene.GetNodeByID(viewId(view))
     return node and slicer.modules.cameras.logic().GetViewActiveCameraNode(node)
+
+
+def _layoutCode() -> int | None:
+    """A bit for each pane of the current layout; None if that is not one of ours."""
+    node = _layoutNode()
+    code = node.GetViewArrangement() - FIRST_LAYOUT if node else -1
+    return code if 0 <= code < 2 ** len(PANES) else None
 
 
 def _layoutNode() -> Any:

@@ -44,6 +44,7 @@ class StriatalMappingTest(StudyTest):
         rows = [{"id": each, "size": "ab"["larger" in each]} for each in self.logic.result.subjects]
         write_table(folder / "groups.csv", rows)
         groups = {"covariate_table": folder / "groups.csv", "group": "size"}
+        groups["measure"] = "log_jacobian"
         yield {"task": "groups", "mapped": self.logic.parameters.get("result"), **groups}
 
     def check(self, task: str, logic: StriatalMappingLogic) -> None:
