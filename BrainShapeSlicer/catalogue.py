@@ -1,4 +1,4 @@
-"""What a panel's inputs hold, for its menus of columns, groups, structures and measures."""
+"""What a panel's inputs hold: for its menus, and for the description of its test."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -15,9 +15,11 @@ from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort, read_cohort
 from brainshape.pipeline.cohort.covariates import with_covariates
 from brainshape.pipeline.cohort.description import Column, describe_table
+from brainshape.pipeline.design import description_of
 from brainshape.pipeline.structures.labels import present_structures, read_segmentation
 from brainshape.settings import Declaration
 from brainshape.stats.settings import GroupSettings
+from brainshape.studies.statistics.inputs import connected_regions, point_measures
 from BrainShapeSlicer import marks, nodes
 from BrainShapeSlicer.parameters import isNode
 from BrainShapeSlicer.stored import storedResult
@@ -46,6 +48,20 @@ def choices(declaration: Declaration, values: Mapping[str, Any]) -> list[str]:
     return variables
 
 
+def design(settings: GroupSettings, values: Mapping[str, Any]) -> str:
+    """The test in plain words and its threats, or why it would be refused."""
+    try:
+        cohort = _cohort(values)
+    except (InputError, ImportError):  # Apply says what is wrong with the cohort, or installs.
+        return ""
+    try:
+        description = description_of(cohort, settings)
+    except InputError as error:
+        return str(error).removeprefix(f"{cohort.path}: ")
+    warnings = [_("Caution: {threat}").format(threat=threat) for threat in description.threats]
+    return "\n".join([" ".join(description.sentences), *warnings])
+
+
 def _cohort(values: Mapping[str, Any]) -> Cohort:
     results = [v for v in values.values() if isNode(v) and v.GetAttribute(marks.MODULE)]
     source = values.get("cohort") or (results and storedResult(results[0]).path)
@@ -68,7 +84,7 @@ def _interactions(columns: Mapping[str, Column], values: Mapping[str, Any]) -> l
 def _measures(cohort: Cohort, columns: Mapping[str, Column]) -> list[str]:
     names = [name for name, column in columns.items() if column.kind == "files"]
     for row in cohort.rows[:1] if "surface" in names else ():
-        arrays = read_mesh(row.file("surface")).arrays
+        arrays = point_measures(read_mesh(row.file("surface")), connected_regions(cohort))
         scalars = [name for name, values in arrays.items() if values.ndim == 1]
         return [name for name in (*scalars, *names) if name != "surface"]
     return names

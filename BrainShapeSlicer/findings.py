@@ -37,7 +37,8 @@ def drawFindings(
     """
     arrays, surface = findings.surface.arrays, shown or findings.surface
     captions = _captions()
-    offered = [*findings.p_maps, findings.statistic, "effect", "effect_size", "mean", "n"]
+    offered = [*findings.p_maps, findings.statistic, "effect", "effect_low", "effect_high"]
+    offered += ["effect_size", "mean", "n"]
     name = controls.choice("testMap", {each: captions[each] for each in offered if each in arrays})
     if name not in findings.p_maps:
         ramp = "diverging" if "t" in arrays and name not in ("mean", "n") else "sequential"
@@ -71,12 +72,18 @@ def _outline(findings: Findings, surface: Surface) -> Floats:
 
 def _clusterColumns(findings: Findings, name: str, alpha: float) -> dict[str, list[Any]]:
     rows = findings.clusters(name, alpha)[:_MOST_CLUSTERS]
+    effects = {
+        "peak_effect": _("Effect"),
+        "peak_effect_low": _("Lower limit"),
+        "peak_effect_high": _("Upper limit"),
+    }
     headings = {
         "cluster": _("Cluster"),
         "area_mm2": _("Area (mm\u00b2)"),
         "vertices": _("Vertices"),
         "peak_statistic": _("Peak statistic"),
         "peak_p": _("Peak p"),
+        **(effects if "effect_low" in findings.surface.arrays else {}),
         "peak_vertex": _("Peak vertex"),
         **({"peak_region": _("Region")} if findings.regions else {}),
     }
@@ -99,6 +106,8 @@ def _captions() -> dict[str, str]:
         "F": _("F"),
         "statistic": _("Statistic"),
         "effect": _("Effect"),
+        "effect_low": _("Effect, lower confidence limit"),
+        "effect_high": _("Effect, upper confidence limit"),
         "effect_size": _("Effect size"),
         "mean": _("Mean"),
         "n": _("Subjects"),

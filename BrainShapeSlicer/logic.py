@@ -19,6 +19,7 @@ from brainshape.io.surfaces import read_surface
 from brainshape.notes import gathered
 from brainshape.pipeline.cohort.file_check import CheckSettings
 from brainshape.settings import Settings
+from brainshape.stats.settings import GroupSettings
 from BrainShapeSlicer import catalogue, marks, packages
 from BrainShapeSlicer.controls import Controls
 from BrainShapeSlicer.framing import showForNow
@@ -219,6 +220,13 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         """The columns, groups, structures or measures that a setting can name with these values."""
         self._requireFor(values.values())
         return catalogue.choices(self.tasks[task].settings.declarations()[name], values)
+
+    def describeDesign(self, task: str, values: Mapping[str, Any]) -> str:
+        """The test that these values ask for, and what threatens it; empty if there is none."""
+        settings = self.tasks[task].settings.from_record(values)
+        if not (isinstance(settings, GroupSettings) and settings.asks_for_test):
+            return ""
+        return catalogue.design(settings, values)
 
     @property
     def parameters(self) -> Parameters:

@@ -106,7 +106,9 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             task, values = self.logic.chosen()
             self._showInputs(task, values)
             self._showSettings(task, values)
-            self._showJob(self._obstacle(*self._shownChoices()))
+            obstacle = self._obstacle(*self._shownChoices())
+            self._showDesign(obstacle)
+            self._showJob(obstacle)
             self._showResult()
         finally:
             self._refreshing = False
@@ -258,6 +260,12 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def _caption(self, name: str) -> str:
         return self._inputs[name].label.text.rstrip(": ")
+
+    def _showDesign(self, obstacle: str) -> None:
+        choices = None if obstacle else self._shownChoices()
+        if self._isNewOffer("design", choices):
+            text = self.logic.describeDesign(*choices) if choices else ""
+            self.ui.designLabel.text, self.ui.designLabel.visible = text, bool(text)
 
     def _showJob(self, obstacle: str) -> None:
         ui, job = self.ui, self.job

@@ -205,6 +205,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/pipeline/cohort/table.py
   brainshape/pipeline/command.py
   brainshape/pipeline/cortex.py
+  brainshape/pipeline/design.py
   brainshape/pipeline/family.py
   brainshape/pipeline/findings.py
   brainshape/pipeline/glm.py
@@ -279,6 +280,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/signals/smoothing.py
   brainshape/signals/tracing.py
   brainshape/stats/__init__.py
+  brainshape/stats/basis.py
   brainshape/stats/cells.py
   brainshape/stats/clusters.py
   brainshape/stats/corrections.py
@@ -288,8 +290,13 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/stats/histograms.py
   brainshape/stats/mahalanobis.py
   brainshape/stats/outliers.py
+  brainshape/stats/people.py
   brainshape/stats/permutations.py
+  brainshape/stats/resampling.py
+  brainshape/stats/sandwich.py
   brainshape/stats/settings.py
+  brainshape/stats/spread.py
+  brainshape/stats/threats.py
   brainshape/stats/variables.py
   brainshape/stats/vectors.py
   brainshape/studies/__init__.py

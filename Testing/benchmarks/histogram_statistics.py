@@ -31,7 +31,7 @@ from brainshape.studies.histogram.run_time import estimate_seconds
 from brainshape.studies.histogram.simulation import Anatomy, Simulator
 
 ECOG, PEOPLE = DATA / "freesurfer-subjects" / "sample_ecog", DATA / "cortex-individuals"
-DEFAULTS = HistogramSettings(group="group")
+DEFAULTS = HistogramSettings(group="group", variance="equal")
 
 
 def timed(function, *arguments, repeats=1):

@@ -1,5 +1,6 @@
 """Timing, peak memory and tables, shared by the benchmarks."""
 
+import itertools
 import multiprocessing
 import resource
 import sys
@@ -39,7 +40,7 @@ def _peak_megabytes():
 def print_table(title, header, rows):
     """A Markdown table; floats get three significant digits."""
     print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print("| " + " | ".join(cells) + " |", flush=True)
 

@@ -164,7 +164,7 @@ def test_copies_return_the_shape_at_their_mean_place(tmp_path, align, away):
     assert {(row["similarity_index"], row["geodesic_distance"]) for row in found.indices} == {
         (1, 0)
     }
-    assert not found.modes and not found.warnings
+    assert not found.modes and len(found.warnings) == (away == 0)  # Those files are the same.
 
 
 def test_size_is_removed_only_if_asked_and_no_subject_is_favoured(tmp_path):

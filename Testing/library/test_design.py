@@ -35,7 +35,7 @@ def build(tmp_path):
     write_table(tmp_path / "cohort.csv", rows)
     table = read_cohort(tmp_path / "cohort.csv")
     return lambda notes=None, **given: build_design(
-        table, DesignSettings(**given), notes or Notes()
+        table, DesignSettings(**{"variance": "equal"} | given), notes or Notes()
     )
 
 

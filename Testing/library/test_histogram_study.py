@@ -89,6 +89,9 @@ def test_the_command_finds_the_region_and_says_what_differs(rows):
     write_table("cohort.csv", rows)
     words = "histogram-stats cohort.csv --group dx --permutations 99 -o out --workers 1 --quiet"
     assert main(words.split()) == 0
+    found = read_mesh("out/result.vtp").arrays["p_fwe"] <= 0.05
+    assert found[SIMULATOR.region].mean() > 0.6 and not found[SIMULATOR.beyond > 10].any()
+    assert main([*words.split(), "--variance", "equal"]) == 0
     arrays, result = read_mesh("out/result.vtp").arrays, brainshape.open_result("out")
     found = arrays["p_fwe"] <= 0.05
     assert found[SIMULATOR.region].mean() > 0.8 and not found[SIMULATOR.beyond > 10].any()

@@ -16,7 +16,7 @@ from brainshape.stats.permutations import (
     on_common_scale,
     permutation_test,
 )
-from brainshape.stats.vectors import vector_test
+from brainshape.stats.vectors import pseudo_f, vector_test
 
 
 @pytest.fixture
@@ -27,7 +27,9 @@ def random():
 def two_groups(first, second):
     groups = np.repeat([0, 1], [first, second])
     plain = Design.of(groups)
-    return Design(plain.tested, plain.nuisance, plain.rows, groups=groups, levels=("a", "b"))
+    return Design(
+        plain.tested, plain.nuisance, plain.rows, groups=groups, levels=("a", "b"), pooled=True
+    )
 
 
 def test_permutations_repeat_with_their_seed_and_stay_in_their_strata():
@@ -96,7 +98,7 @@ def test_groups_with_missing_values_are_scipys(random):
 
 def test_three_groups_are_scipys_analysis_of_variance(random):
     values, groups = random.normal(size=(15, 8)), np.arange(15) % 3
-    found = GLM(values, Design.of(np.eye(3)[groups, 1:])).fit()
+    found = GLM(values, Design.of(np.eye(3)[groups, 1:], pooled=True)).fit()
     expected = stats.f_oneway(*(values[groups == group] for group in range(3)))
     assert found["F"] == pytest.approx(expected.statistic, abs=1e-10)
     assert found["p"] == pytest.approx(expected.pvalue, abs=1e-10)
@@ -104,7 +106,7 @@ def test_three_groups_are_scipys_analysis_of_variance(random):
 
 def test_permuted_statistics_are_freedman_and_lanes(random):
     values, covariates = random.normal(size=(14, 5)), random.normal(size=(14, 2)) * [1, 1e6]
-    design = Design.of(random.normal(size=14) + covariates[:, 0], covariates)
+    design = Design.of(random.normal(size=14) + covariates[:, 0], covariates, pooled=True)
     model = GLM(values, design)
     permutations = model.permutations(20, 0)
     fitted = design.nuisance @ np.linalg.lstsq(design.nuisance, values)[0]
@@ -186,15 +188,14 @@ def test_whitened_vectors_give_hotellings_p_value(random):
         return difference @ np.linalg.solve(np.cov(a.T) + np.cov(b.T), difference)
 
     expected = stats.permutation_test((range(5), range(5, 10)), hotelling, alternative="greater")
-    found = vector_test(vectors, design, design.permutations(999, 0), whiten=True)
-    assert found.p == pytest.approx(expected.pvalue)
+    tally = permutation_test(pseudo_f(design, vectors[:, None], 1e-12), design.permutations(999, 0))
+    assert tally.p[0] == pytest.approx(expected.pvalue)
 
 
 def test_vectors_may_be_longer_than_the_cohort(random):
     vectors, design = random.normal(size=(20, 60)), two_groups(10, 10)
-    permutations = design.permutations(199, 0)
-    assert vector_test(vectors, design, permutations).p > 0.05
+    assert vector_test(vectors, design, 199, 0).p > 0.05
     vectors[10:, 7] += 6
-    found = vector_test(vectors, design, permutations)
+    found = vector_test(vectors, design, 199, 0)
     assert found.p <= 0.01 and np.flatnonzero(found.components["p_fwe"] < 0.05).tolist() == [7]
-    assert vector_test(np.ones((20, 3)), design, permutations).p == 1
+    assert vector_test(np.ones((20, 3)), design, 199, 0).p == 1

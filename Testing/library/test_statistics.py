@@ -63,13 +63,17 @@ def test_the_command_finds_a_planted_region(folder):
     arrays = result.surface.arrays
     assert result.surface.points == pytest.approx(MESH.points)
     assert ((arrays["p_fwe"] <= 0.05) == CAP).all() and (arrays["cluster"][CAP] == 1).all()
-    expected = stats.ttest_ind(VALUES[8:], VALUES[:8])
+    expected = stats.ttest_ind(VALUES[8:], VALUES[:8], equal_var=False)
     assert arrays["log_p"] == pytest.approx(-np.log10(expected.pvalue), abs=1e-8)
     assert arrays["p_fdr"] == pytest.approx(stats.false_discovery_control(expected.pvalue))
     assert read_table("out/regions.csv").numbers("percent_below_0.001") == pytest.approx(
         [20, 100], abs=1
     )
     assert "patient minus control" in result.report.read_text()
+    assert "control (n = 8) and patient (n = 8)" in result.report.read_text()
+    peak = result.findings.clusters()[0]
+    limits = np.array(expected.confidence_interval())[:, peak["peak_vertex"]]
+    assert [peak["peak_effect_low"], peak["peak_effect_high"]] == pytest.approx(limits)
 
 
 def test_a_second_table_gives_the_divisor(folder, undrawn):
@@ -79,6 +83,52 @@ def test_a_second_table_gives_the_divisor(folder, undrawn):
     expected = np.where(CAP, stats.ttest_ind(divided[8:], divided[:8]).statistic, np.nan)
     assert result.surface.arrays["t"] == pytest.approx(expected, nan_ok=True)
     assert "spelt differently" in result.repairs[0]
+
+
+def test_a_centred_measure_is_adjusted_for_its_divisor(folder, undrawn):
+    for name, values, icv in zip(IDS, VALUES, ICV, strict=True):
+        np.savetxt(f"{name}.txt", values - VALUES.mean(axis=0) + np.log(icv / ICV.mean()))
+    given = {"surface_file": "common.vtp", "covariate_table": "more.csv", "zeros": "value"}
+    expected = run("overlays.csv", covariates="icv", **given).surface.arrays["t"]
+    result = run("overlays.csv", divide_by="icv", **given)
+    assert result.surface.arrays["t"] == pytest.approx(expected)
+    assert any("icv was used as a covariate" in warning for warning in result.warnings)
+
+
+def test_a_ratio_that_still_goes_with_head_size_is_reported(folder, undrawn):
+    write_table("more.csv", [{"id": name, "icv": 1 + k % 8} for k, name in enumerate(IDS)])
+    result = run("meshes.csv", covariate_table="more.csv", divide_by="icv")
+    assert any("still go with it" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("pattern", ["sub-{}_ses-{}", "t{1}{0}.long.base{0}"])
+def test_a_persons_scans_count_once_and_a_copy_is_named(folder, undrawn, pattern):
+    rows = [
+        {"id": pattern.format(k // 2, k % 2), "group": GROUPS[k], "surface": f"{name}.vtp"}
+        for k, name in enumerate(IDS)
+    ]
+    write_table("scans.csv", rows)
+    result, means = run("scans.csv"), VALUES.reshape(8, 2, -1).mean(axis=1)
+    expected = stats.ttest_ind(means[4:], means[:4], equal_var=False)
+    assert result.surface.arrays["p"] == pytest.approx(expected.pvalue)
+    assert any("16 scans are of 8 people" in warning for warning in result.warnings)
+    assert "8 people with 16 scans" in " ".join(result.findings.design)
+    (folder / "sub-02.vtp").write_bytes((folder / "sub-00.vtp").read_bytes())
+    warnings = " ".join(run("meshes.csv").warnings)
+    assert "sub-00 and sub-02: the same file" in warnings and "have the same values" in warnings
+
+
+def test_connectivity_is_tested_region_by_region(folder, undrawn):
+    (folder / "meshes.csv").rename("subjects.csv")
+    for name, values, flat in zip(IDS, VALUES / 5, VALUES[:, ::-1] / 5, strict=True):
+        arrays = {"connectivity": np.c_[flat, values]}
+        write_surface(Surface(MESH.points, MESH.faces, arrays), f"{name}.vtp")
+    write_surface(MESH, "mean.vtp")
+    record = {"format_version": 1, "kind": "striatum", "files": ["subjects.csv", "mean.vtp"]}
+    (folder / "result.json").write_text(json.dumps(record | {"regions": ["motor", "limbic"]}))
+    assert (run(folder, measure="connectivity_limbic").findings.significant("p_fwe") == CAP).all()
+    with pytest.raises(InputError, match="among connectivity_motor and connectivity_limbic"):
+        run(folder, measure="connectivity")
 
 
 def test_a_result_folder_is_a_cohort(folder, undrawn):
@@ -152,6 +202,8 @@ def test_cortex_thins_with_age_as_nilearn_finds_too(data, tmp_path, monkeypatch,
     arrays, tested = result.surface.arrays, result.findings.tested
     found = result.findings.significant()
     assert found.sum() > 1000 and (arrays["t"][found] < 0).all()
+    given = {"predictor": "age", "covariates": "iq", "surface_file": data / white, "tfce": False}
+    arrays = run(people, group="", variance="equal", **given).surface.arrays
     table = read_table(people / "participants.csv")
     values = np.array([read_overlay(file, 10242) for file in sorted(people.glob("*.mgh"))])
     age, iq = (table.numbers(name)[:, None] for name in ("age", "iq"))

@@ -118,3 +118,15 @@ def test_one_subject_is_measured(host, tmp_path):
     user.set(task="descriptors", folder=tmp_path)
     user.apply()
     assert shown(user.logic.nodes["cortex"]) == pytest.approx(real.arrays["thickness"])
+
+
+def test_the_design_is_described_as_it_is_chosen(host, tmp_path):
+    rows = [{"id": k, "dx": "ab"[k // 8], "age": 60 + k, "surface": "x.vtp"} for k in range(16)]
+    write_table(tmp_path / "cohort.csv", rows)
+    user = User(host, "CorticalHistogramStats")
+    label = user.ui.designLabel
+    user.set(cohort=str(tmp_path / "cohort.csv"))
+    user.set(groupSetting="dx")
+    assert "a (n = 8) and b (n = 8)" in label.text and "Caution: The column age" in label.text
+    user.set(groupSetting="age")
+    assert "has a single member" in label.text

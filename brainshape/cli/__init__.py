@@ -35,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             scheduler=options.scheduler,
             progress=feedback,
             problems=feedback.problems,
+            design=feedback.design,
         )
         call = Call(options, settings_from(options), job, tell=feedback.tell)
         add_samples(options.command, options)

@@ -63,6 +63,13 @@ class Feedback:
             self.say(f"problem: {problem}")
         self._file(problems=problems)
 
+    def design(self, sentences: list[str], threats: list[str]) -> None:
+        """Say what will be tested, and what threatens it, while there is time to stop."""
+        if not self._quiet:
+            self.say(f"design: {' '.join(sentences)}")
+            for threat in threats:
+                self.say(f"design: {threat}")
+
     def error(self, message: str) -> None:
         """Say why the command ended without a result."""
         self.say(f"brainshape: {message}")

@@ -41,16 +41,20 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _described(path: Path, result: Path) -> dict[str, Any]:
+def relative_name(path: Path, result: Path) -> str:
+    """How a record names an input: by its path from the result folder."""
     try:
-        name = Path(os.path.relpath(path, result)).as_posix()
+        return Path(os.path.relpath(path, result)).as_posix()
     except ValueError:  # another drive
-        name = path.name
+        return path.name
+
+
+def _described(path: Path, result: Path) -> dict[str, Any]:
     try:
         digest = _folder_digest(path, result) if path.is_dir() else file_digest(path)
     except OSError:
         digest = None
-    return {"path": name, "sha256": digest}
+    return {"path": relative_name(path, result), "sha256": digest}
 
 
 def _folder_digest(folder: Path, result: Path) -> str:

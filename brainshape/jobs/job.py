@@ -28,12 +28,14 @@ class Job:
             `Cancelled` to stop the study.
         problems: Told of the subjects whose files are unusable, before the long work starts. By
             default they are logged.
+        design: Told, at the same time, the sentences that describe the test, and its threats.
     """
 
     workers: int = 0
     scheduler: str = ""
     progress: Callable[[float, str], None] | None = None
     problems: Callable[[list[str]], None] = _log
+    design: Callable[[list[str], list[str]], None] | None = None
 
     def __post_init__(self) -> None:
         if self.workers < 0:

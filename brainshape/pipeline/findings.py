@@ -8,8 +8,8 @@ from brainshape.geometry.surface import Surface
 from brainshape.io.results import Result
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.io.tables import write_table
-from brainshape.notes import Notes
 from brainshape.pipeline.run import Run
+from brainshape.stats.design import Design
 from brainshape.stats.findings import Findings
 from brainshape.stats.permutations import Permutations
 from brainshape.stats.settings import GroupSettings
@@ -25,6 +25,7 @@ def findings_of(
     ids: Sequence[str],
     permutations: Permutations,
     settings: GroupSettings,
+    design: Design,
 ) -> Findings:
     """Any test's findings. `maps` has its statistic, `p`, and what `corrected` makes of those."""
     return Findings.of(
@@ -36,6 +37,8 @@ def findings_of(
         permutations=len(permutations),
         exact=permutations.exact,
         alpha=settings.alpha,
+        design=design.sentences,
+        threats=design.threats,
     )
 
 
@@ -53,13 +56,3 @@ def write_findings(run: Run, findings: Findings, prefix: str = "") -> dict[str, 
 def read_findings(result: Result, record: Mapping[str, Any], prefix: str = "") -> Findings:
     """What `write_findings` wrote and returned."""
     return Findings.from_record(read_mesh(result.file(prefix + MAPS)), record)
-
-
-def warn_if_too_few(permutations: Permutations, settings: GroupSettings, notes: Notes) -> None:
-    """Say so if no permutation p-value could reach the level."""
-    if len(permutations) * settings.alpha < 1:
-        remedy = "Add subjects, or use fewer strata." if permutations.exact else "Ask for more."
-        notes.warn(
-            f"There are only {len(permutations)} permutations, so no corrected p-value can reach "
-            f"{settings.alpha:g}. {remedy}"
-        )

@@ -27,22 +27,26 @@ from brainshape.io.results import read_arrays, write_arrays
 from brainshape.notes import Notes
 from brainshape.pipeline.checkpoints import digest
 from brainshape.pipeline.cohort import Cohort
-from brainshape.pipeline.findings import findings_of, warn_if_too_few
+from brainshape.pipeline.design import checked_design
+from brainshape.pipeline.findings import findings_of
 from brainshape.pipeline.measures import Measure
 from brainshape.pipeline.run import Run
 from brainshape.progress import SILENT, Progress
 from brainshape.report.page import Section
-from brainshape.report.statistics import design_section, findings_sections
-from brainshape.stats.design import Design, build_design
+from brainshape.report.statistics import findings_sections, model_section
+from brainshape.stats import threats
+from brainshape.stats.design import Design
 from brainshape.stats.findings import Findings
 from brainshape.stats.glm import GLM, corrected
 from brainshape.stats.outliers import THRESHOLD, robust_scores
 from brainshape.stats.permutations import Tally, packed, unpacked
 from brainshape.stats.settings import ModelSettings
-from brainshape.stats.variables import listed
+from brainshape.stats.variables import Variable, listed
 
 _TASK_VALUES = 8_000_000  # vertices times permutations in one task with TFCE: a few seconds
 _TFCE_COST = 20  # times that of the model alone
+_OTHER_SIGN = 0.05  # the share of values, above which a measure is taken to be centred on zero
+_SIZE_REMAINS = 0.01  # a p-value
 _LEAST_IN_TASK = 100  # permutations, which repay reading the values
 
 
@@ -59,7 +63,7 @@ class GlmTest:
         """For the report. `drawing` goes to `findings_sections`."""
         return [
             *findings_sections(self.findings, progress, unit=self.measure.unit, **drawing),
-            design_section(self.design, self.findings.subjects, self.means, self.measure.name),
+            model_section(self.design, self.findings.subjects, self.means, self.measure.name),
         ]
 
 
@@ -84,6 +88,7 @@ def vertex_glm(
     The cohort's first row with each id gives the columns.
     The measure's name differs between the calls of one run.
     """
+    settings = _for_measure(settings, measure, values, run.notes)
     table, design, divisors = _planned(cohort, values, settings, run.notes)
     ids = tuple(table.rows[index].id for index in design.rows)
     data = np.array([values[name] for name in ids], float)
@@ -102,6 +107,8 @@ def vertex_glm(
     )
     weights = surface.vertex_areas * findings.tested
     means = np.nan_to_num(data) @ weights / np.maximum(~np.isnan(data) @ weights, 1e-300)
+    if settings.divide_by:
+        _warn_if_size_remains(design, means, divisors[design.rows], settings.divide_by, run.notes)
     # A signed measure's mean has no usual size.
     if not measure.centred and (findings.surface.arrays["mean"][findings.tested] > 0).all():
         scores = zip(ids, robust_scores(means), strict=True)
@@ -128,7 +135,6 @@ def glm_findings(
     """Fit and permute a ready `design` on (n_subjects, n_vertices) data in the order of `ids`."""
     model = model or _model(data, design, settings)
     permutations = model.permutations(settings.permutations, settings.seed)
-    warn_if_too_few(permutations, settings, run.notes)
     per_task = _TASK_VALUES * (1 if settings.tfce else _TFCE_COST) // data.shape[1]
     size, stage = max(per_task, _LEAST_IN_TASK), f"Permuting {measure.name}"
     mesh = Surface(surface.points, surface.faces) if settings.tfce else None
@@ -149,15 +155,55 @@ def glm_findings(
             for name in ("plain", "tfce")[: 1 + settings.tfce]
         }
     description = f"{measure.name}: {design.description}"
-    maps = glm_maps(model, data, tallies)
-    return findings_of(surface, maps, regions, description, ids, permutations, settings)
+    maps = glm_maps(model, data, tallies, settings.alpha)
+    findings = findings_of(surface, maps, regions, description, ids, permutations, settings, design)
+    dangers = (
+        *threats.in_the_values(design, data, ids),
+        *threats.in_the_clusters(design, data, findings.surface.arrays["cluster"], ids),
+    )
+    for danger in dangers:
+        run.notes.warn(f"{measure.name}: {danger}")
+    return replace(findings, threats=(*findings.threats, *dangers))
 
 
-def glm_maps(model: GLM, data: Floats, tallies: Mapping[str, Tally]) -> dict[str, Floats]:
+def glm_maps(
+    model: GLM, data: Floats, tallies: Mapping[str, Tally], alpha: float = 0.05
+) -> dict[str, Floats]:
     """The fit, its corrected p-values, and the `mean` of the data."""
-    maps = model.fit()
+    maps = model.fit(alpha)
     maps |= corrected(maps["p"], tallies)
     return maps | {"mean": np.nansum(data, axis=0) / np.where(maps["n"], maps["n"], np.nan)}
+
+
+def _for_measure(
+    settings: ModelSettings, measure: Measure, values: Mapping[str, Floats], notes: Notes
+) -> ModelSettings:
+    """Dividing cannot take size out of values round zero, so the divisor becomes a covariate."""
+    if not (column := settings.divide_by):
+        return settings
+    signs = np.sum([((v < 0).sum(), (v > 0).sum()) for v in values.values()], axis=0)
+    if not measure.centred and signs.min() <= _OTHER_SIGN * signs.sum():
+        return settings
+    notes.warn(
+        f"{measure.name} is centred on zero, so dividing by {column} cannot remove head size. "
+        f"{column} was used as a covariate instead; name it under covariates."
+    )
+    covariates = tuple(dict.fromkeys([*settings.covariates, column]))
+    return replace(settings, divide_by="", covariates=covariates)
+
+
+def _warn_if_size_remains(
+    design: Design, means: Floats, divisors: Floats, column: str, notes: Notes
+) -> None:
+    """A ratio is free of size only if the measure is in proportion to it, as a length is not."""
+    rows = design.people.firsts if design.people else slice(None)
+    everyone = np.ones(len(means), bool)[rows]
+    pair = (Variable("", values[rows], everyone) for values in (means, divisors))
+    if threats.association(*pair) < _SIZE_REMAINS:
+        notes.warn(
+            f"After dividing by {column}, the values still go with it, so groups that differ in "
+            f"{column} will seem to differ. Name it under covariates instead."
+        )
 
 
 def _planned(
@@ -182,7 +228,7 @@ def _planned(
             notes.warn(f"{table.path}: left out for having no {column}: {listed(lacking)}.")
             table = table.first_rows(set(ids) - set(lacking))
             divisors = divisors[~np.isnan(divisors)]
-    return table, build_design(table, settings, notes), divisors
+    return table, checked_design(table, settings, notes), divisors
 
 
 def _model(data: Floats, design: Design, settings: ModelSettings) -> GLM:

@@ -20,10 +20,10 @@ from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort
 from brainshape.pipeline.cohort.dataframes import cell_text
 from brainshape.pipeline.cohort.table import table_cohort
-from brainshape.pipeline.findings import warn_if_too_few
+from brainshape.pipeline.design import checked_design
 from brainshape.pipeline.glm import glm_maps
 from brainshape.pipeline.regions import Region
-from brainshape.stats.design import build_design
+from brainshape.stats import threats
 from brainshape.stats.glm import GLM
 from brainshape.stats.settings import ModelSettings
 from brainshape.stats.variables import is_quantity
@@ -67,6 +67,8 @@ def permutation_glm(
     *,
     surface: Surface | None = None,
     strata: ArrayLike | None = None,
+    person: ArrayLike | None = None,
+    variance: str = "unequal",
     permutations: int = 1000,
     alternative: str = "two-sided",
     seed: int = 0,
@@ -74,8 +76,7 @@ def permutation_glm(
 ) -> dict[str, Floats]:
     """A GLM at each vertex, corrected by Freedman and Lane's permutations and by TFCE.
 
-    It is the test of `vertex_statistics`. Each row must be a different person, unless `strata`
-    pairs the scans of an effect within people.
+    It is the test of `vertex_statistics`. Each row is a different person, unless `person` says.
 
     Args:
         values: (n_subjects, n_vertices). NaN is missing; a vertex needs 75% of the subjects.
@@ -86,6 +87,8 @@ def permutation_glm(
             added. A subject with NaN in any of them is left out.
         surface: The mesh that the values lie on. With it, TFCE is computed too.
         strata: (n_subjects,) blocks, such as sites, within which labels are permuted.
+        person: (n_subjects,) names, if some rows are scans of the same person.
+        variance: "unequal", as in Welch's test, or "equal".
         permutations: How many are drawn. If there are no more than that, all are used.
         alternative: "two-sided", "greater" or "less".
         seed: Fixes the permutations.
@@ -94,7 +97,8 @@ def permutation_glm(
     Returns:
         (n_vertices,) arrays by name, NaN where untested: `t` and `effect` in the values' unit (or
         `F`, for more than two groups), `effect_size`, `mean`, `n`, the parametric `p`, `p_fdr`,
-        `p_permutation`, the family-wise `p_fwe`, and with a surface `tfce` and `p_tfce`.
+        `p_permutation`, the family-wise `p_fwe`, and with a surface `tfce` and `p_tfce`. `df` is
+        the degrees of freedom, and `effect_low` and `effect_high` the 95% confidence interval.
 
     Example:
         >>> mesh = brainshape.read_surface("ball.vtp")
@@ -115,6 +119,7 @@ def permutation_glm(
     effect, blocks = _columns(tested, "tested", len(data)), _columns(strata, "strata", len(data))
     cells = effect.get("tested", [])
     is_group = set(cells) <= {"0", "1", ""} or not is_quantity(cells)
+    people = _columns(person, "person", len(data))
     settings = ModelSettings(
         group="tested" if effect and is_group else "",
         predictor="tested" if effect and not is_group else "",
@@ -122,17 +127,22 @@ def permutation_glm(
         covariates=tuple(adjusted),
         strata=tuple(blocks),
         permutations=permutations,
+        person=next(iter(people), ""),
+        variance=variance,
         alternative=alternative,
         seed=seed,
     )
-    design = build_design(_subjects(len(data), effect | adjusted | blocks), settings, heard)
+    design = checked_design(
+        _subjects(len(data), effect | adjusted | blocks | people), settings, heard
+    )
     data = data[design.rows]
     with one_blas_thread():
         model = GLM(data, design, settings.alternative, settings.least_present / 100)
         if model.is_empty:
             raise InputError("The values vary among enough subjects at no vertex. Check them.")
         drawn = model.permutations(settings.permutations, settings.seed)
-        warn_if_too_few(drawn, settings, heard)
+        for danger in threats.in_the_values(design, data, [f"row {k}" for k in design.rows]):
+            heard.warn(danger)
         maps = glm_maps(model, data, model.tallies(drawn, surface))
     for warning in () if notes else heard.warnings:
         logging.getLogger("brainshape").warning(warning)

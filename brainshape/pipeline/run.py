@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 
 from brainshape.errors import InputError
 from brainshape.io.file_names import safe_file_names
-from brainshape.io.provenance import describe_input, package_versions
+from brainshape.io.provenance import describe_input, package_versions, relative_name
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import FORMAT_VERSION, REPORT, SUBJECTS
 from brainshape.io.staging import Staging
@@ -26,9 +26,12 @@ from brainshape.pipeline.checkpoints import Checkpoints, digest
 from brainshape.pipeline.cohort import Cohort
 from brainshape.pipeline.cohort.description import CohortDescription, describe_table
 from brainshape.pipeline.cohort.file_check import CheckSettings, check_files
+from brainshape.pipeline.design import description_of
 from brainshape.progress import Progress
 from brainshape.report.page import Section, write_report
 from brainshape.settings import Settings
+from brainshape.stats.settings import GroupSettings
+from brainshape.stats.variables import listed
 
 
 class Unit(NamedTuple):
@@ -69,13 +72,13 @@ class Run:
         self._output = Path(output)
         self._cohort, self._settings = cohort, settings
         columns = cohort.inputs if cohort else ()
-        listed = [row.optional_file(column) for row in cohort or () for column in columns]
-        given = [cohort and cohort.path, *inputs, *listed]
+        files = [row.optional_file(column) for row in cohort or () for column in columns]
+        given = [cohort and cohort.path, *inputs, *files]
         self._inputs = list(dict.fromkeys(Path(path) for path in given if path))
         self._writes = (*writes, REPORT)
         self._finished = False
         self._excluded: dict[str, str] = {}  # by id, why a scan would spoil the others' result
-        self._origin = {
+        self._origin: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "kind": kind,
             "settings": settings.record(),
@@ -103,6 +106,8 @@ class Run:
             self._executor = self._job.executor()
             stack.callback(self._executor.close)
             self._check_files()
+            self._warn_of_copies()
+            self._tell_design()
             self._cleanup = stack.pop_all()
         return self
 
@@ -132,6 +137,36 @@ class Run:
             problems = [check.problems for check in checks]
             if any(problems) and not all(problems):  # If nobody is usable, the refusal says why.
                 self._job.problems([problem for of_row in problems for problem in of_row])
+
+    def _warn_of_copies(self) -> None:
+        """Name the ids whose input files are all the same, by path or by content."""
+        sums = {
+            entry["path"]: "".join(
+                file["sha256"] or "" for file in (entry, *entry.get("reads", ()))
+            )
+            for entry in self._origin["inputs"]
+        }
+        owners: dict[tuple[str | None, ...], dict[str, None]] = {}
+        for row in self._cohort or ():
+            files = filter(
+                None, map(row.optional_file, self._cohort.inputs if self._cohort else ())
+            )
+            key = tuple(sums.get(relative_name(file, self._output)) for file in files)
+            if key and all(key):
+                owners.setdefault(key, {})[row.id] = None
+        for ids in owners.values():
+            if len(ids) > 1:
+                self.notes.warn(
+                    f"{listed(list(ids))}: the same file is entered under each of these ids. "
+                    "If they are one scan, keep one row."
+                )
+
+    def _tell_design(self) -> None:
+        settings, listener = self._settings, self._job.design
+        if listener and self._cohort and isinstance(settings, GroupSettings):
+            with suppress(InputError):  # No test, or one that the study refuses in its own time.
+                description = description_of(self._cohort, settings)
+                listener(description.sentences, description.threats)
 
     def __exit__(self, *exception: Any) -> None:
         self._cleanup.__exit__(*exception)

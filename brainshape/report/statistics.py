@@ -14,6 +14,7 @@ from brainshape.stats.design import Design
 from brainshape.stats.findings import P_MAPS, Findings
 
 _MOST_CLUSTERS = 30
+_EFFECTS = ("effect", "effect_low", "effect_high")
 _MOST_TERMS = 12
 
 
@@ -41,13 +42,18 @@ def findings_sections(
     captions = {
         findings.statistic: "The statistic",
         "effect": "Effect",
+        "effect_low": f"Effect: lower {1 - findings.alpha:.0%} confidence limit",
+        "effect_high": f"Effect: upper {1 - findings.alpha:.0%} confidence limit",
         "effect_size": "Effect size",
     }
     for name in filter(arrays.__contains__, captions):
-        progress(0.6 + 0.1 * len(effects))
-        reach = float(np.percentile(np.abs(arrays[name][findings.tested]), 99.5))
+        progress(0.6 + 0.07 * len(effects))
+        scale = arrays[name]
+        if name in _EFFECTS and "effect_low" in arrays:  # All three share their colours.
+            scale = np.maximum(-arrays["effect_low"], arrays["effect_high"])
+        reach = float(np.percentile(np.abs(scale[findings.tested]), 99.5))
         style = ("RdBu_r", (-reach, reach)) if "t" in arrays else ("viridis", (0, reach))
-        label = {"effect": unit, "t": "t", "F": "F"}.get(name, "")
+        label = unit if name in _EFFECTS else {"t": "t", "F": "F"}.get(name, "")
         effects.append(
             scalar_figure(surface, arrays[name], captions[name], label, *style, **drawing)
         )
@@ -56,7 +62,12 @@ def findings_sections(
         counts = np.where(findings.tested, arrays["n"], np.nan)
         effects.append(scalar_figure(surface, counts, "Subjects and QC", limits=limits, **drawing))
     clusters, level = findings.clusters(), f"{findings.alpha:g}"
+    interval = (
+        f" Peaks' effects have {1 - findings.alpha:.0%} confidence intervals; as peaks are chosen "
+        "for being large, they overstate the effect."
+    )
     return [
+        design_section(findings),
         Section(
             "Where the effect is significant",
             f"Grey is above {level}, or untested. Uncorrected p-values will be low at some "
@@ -67,7 +78,9 @@ def findings_sections(
         Section(
             "Clusters",
             f"Connected vertices with p \u2264 {level} ({P_MAPS[findings.p_maps[0]]}): "
-            f"{len(clusters) or 'none'}. " + "Peaks are in RAS millimetres." * bool(clusters),
+            f"{len(clusters) or 'none'}. "
+            + "Peaks are in RAS millimetres." * bool(clusters)
+            + interval * (bool(clusters) and "effect_low" in arrays),
             table=clusters[:_MOST_CLUSTERS],
         ),
         Section(
@@ -79,7 +92,14 @@ def findings_sections(
     ]
 
 
-def design_section(design: Design, ids: Sequence[str], means: Floats, measure: str) -> Section:
+def design_section(findings: Findings) -> Section:
+    """The design in plain words, and what threatens it."""
+    rows = [{"threat": threat} for threat in findings.threats]
+    verdict = "" if rows else " The checks of the design found no threat."
+    return Section("Design", " ".join(findings.design) + verdict, table=rows)
+
+
+def model_section(design: Design, ids: Sequence[str], means: Floats, measure: str) -> Section:
     """The model's terms, and each subject's mean against what was tested."""
     figures: list[Figure] = []
     x_label = "" if design.groups is not None else f"{design.names[0]}, centred"
@@ -94,13 +114,8 @@ def design_section(design: Design, ids: Sequence[str], means: Floats, measure: s
             axes.set_xlabel("subject")
         else:
             axes.plot(design.tested[:, 0], means, "o", alpha=0.7)
-    sizes = [] if design.groups is None else np.bincount(design.groups).tolist()
-    groups = "".join(
-        f" {name}: {n} subjects." for name, n in zip(design.levels, sizes, strict=True)
-    )
     terms = [
         {"term": name, "role": "tested" if index < design.tested.shape[1] else "adjusted for"}
         for index, name in enumerate(design.names[:_MOST_TERMS])
     ]
-    freedom = len(ids) - len(design.names)
-    return Section("Design", f"{freedom} degrees of freedom are left.{groups}", figures, terms)
+    return Section("Model", "", figures, terms)

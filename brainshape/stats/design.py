@@ -11,27 +11,29 @@ Build it before any long work, as that is when a bad design is refused.
 
 import itertools
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from brainshape.arrays import Floats, Ints
 from brainshape.errors import InputError
 from brainshape.notes import Notes
+from brainshape.stats.people import People, members
 from brainshape.stats.permutations import Permutations, class_numbers, draw_permutations
 from brainshape.stats.settings import DesignSettings, GroupSettings
 from brainshape.stats.variables import Subjects, Variable, listed, read_variable
 
 _DEPENDENT = 1e-7  # the share of a column's length that others leave unexplained
 _NEARLY_DEPENDENT = 0.22  # the same, at a variance inflation of about 20
+_MANY_STRATA, _SMALL_STRATUM = 30, 5  # Such strata are matched sets.
 
 Term = tuple[str, ...]  # the columns that are multiplied
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The columns that are tested, and those adjusted for. Together they have full rank."""
+    """The columns that are tested, and those adjusted for, with a row for each of n scans."""
 
     tested: Floats  # (n, q): a t test if q is 1, and otherwise an F test
     nuisance: Floats  # (n, r): the constant first, except in a one-sample test
@@ -42,29 +44,74 @@ class Design:
     one_sample: bool = False
     names: tuple[str, ...] = ()  # of the tested columns, then of the nuisance ones
     description: str = ""  # such as "patient minus control, adjusted for age"
+    pooled: bool = False  # whether everyone is taken to have one variance
+    variance_groups: Ints | None = None  # (n,) from 0: the groups of people in the tested term
+    people: People | None = None  # if anyone has several scans
+    term: Term = ()  # what is tested; empty for one sample
+    adjusted: tuple[Term, ...] = ()
+    variables: Mapping[str, Variable] = field(default_factory=dict)  # at `rows`
+    sentences: tuple[str, ...] = ()  # the design in plain words; see `pipeline/design.py`
+    threats: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, tested: Floats, covariates: Floats | None = None) -> "Design":
-        """From arrays with a value or a row for each subject. The constant is added."""
+    def of(
+        cls, tested: Floats, covariates: Floats | None = None, *, pooled: bool = False
+    ) -> "Design":
+        """From arrays with a value or a row for each subject. The constant is added.
+
+        Tested columns of zeros and ones are taken for groups.
+        """
         size = len(tested)
-        given = [] if covariates is None else [covariates]
-        nuisance = np.column_stack([np.ones(size), *given])
-        return cls(np.asarray(tested, float).reshape(size, -1), nuisance, np.arange(size))
+        columns = np.asarray(tested, float).reshape(size, -1)
+        nuisance = np.column_stack([np.ones(size), *([] if covariates is None else [covariates])])
+        groups = class_numbers(columns) if np.isin(columns, (0, 1)).all() else None
+        return cls(columns, nuisance, np.arange(size), pooled=pooled, variance_groups=groups)
 
     @property
     def matrix(self) -> Floats:
         """(n, q + r), in the order of `names`."""
         return np.c_[self.tested, self.nuisance]
 
+    @property
+    def flips(self) -> bool:
+        """Whether signs are flipped, as there are no labels that people could exchange."""
+        if self.people and self.people.within:
+            return self.people.clock is None or len(self.term) < 2
+        return self.one_sample
+
+    def resampled(self, random: np.random.Generator) -> tuple["Design", Ints, Ints]:
+        """A bootstrap of the people of each group and stratum: its design, scans and people."""
+        people = self.people or People(np.arange(len(self.rows)))
+        labels = [np.zeros(len(self.rows)), self.variance_groups, self.strata]
+        cells = class_numbers(np.transpose([each for each in labels if each is not None]))
+        drawn = np.concatenate([random.choice(c, len(c)) for c in members(cells[people.firsts])])
+        by_person = members(people.numbers)
+        scans = np.concatenate([by_person[person] for person in drawn])
+        arrays = ("tested", "nuisance", "rows", "strata", "groups", "variance_groups")
+        taken = {k: values[scans] for k in arrays if (values := getattr(self, k)) is not None}
+        numbers = np.repeat(np.arange(len(drawn)), people.counts[drawn])
+        clock = None if people.clock is None else people.clock[scans]
+        copies = replace(people, numbers=numbers, clock=clock)
+        return replace(self, people=copies, **taken), scans, drawn
+
+    def sign_flips(self, count: int, seed: int) -> Permutations:
+        """Changes of its people's signs, which any design allows if errors are symmetric."""
+        size = len(self.people.counts) if self.people else len(self.tested)
+        return draw_permutations(np.zeros(size), count, seed, flip=True)
+
     def permutations(self, count: int, seed: int, *, exact: bool = True) -> Permutations:
-        """The relabellings that this design allows: signs are flipped for one sample."""
-        return draw_permutations(
-            self.matrix, count, seed, strata=self.strata, flip=self.one_sample, exact=exact
-        )
+        """The relabellings of its people that this design allows."""
+        labels, strata = self.matrix, self.strata
+        if self.people:
+            reduction, scans = self.people.reduction(np.arange(len(labels)))
+            labels = np.zeros((len(self.people.counts), labels.shape[1]))
+            labels[self.people.numbers[scans]] = (reduction @ self.matrix).round(9)
+            strata = None if strata is None else strata[self.people.firsts]
+        return draw_permutations(labels, count, seed, strata=strata, flip=self.flips, exact=exact)
 
 
 def build_design(table: Subjects, settings: GroupSettings, notes: Notes) -> Design:
-    """The design that the settings name, for a `Cohort` with one row a subject.
+    """The design that the settings name, for a `Cohort` with one row a scan.
 
     An interaction brings its parts with it as covariates. Strata are adjusted for too, so that a
     column which pairs the scans gives a paired test.
@@ -91,20 +138,45 @@ def build_design(table: Subjects, settings: GroupSettings, notes: Notes) -> Desi
         if not added and term != (full.group,):
             notes.warn(f"{table.path}: {':'.join(term)} is the same for everyone, and was ignored.")
         columns |= added
+    adjusted = [term for term in adjusted if _columns(term, variables)]
     interest: dict[str, Floats]
     interest = _columns(tested, variables) if tested else {"the mean": np.ones(len(rows))}
     _require_room(table, len(rows), len(columns) + len(interest))
-    _require_independent(table, columns | interest, notes)
+    if len(interest) > 1 and (side := getattr(settings, "alternative", "two-sided")) != "two-sided":
+        raise InputError(
+            f"{table.path}: a test of several differences at once has no direction, so the "
+            f"alternative cannot be {side}. Leave it two-sided, or name two groups under compare."
+        )
     strata = None
     if full.strata:
         strata = class_numbers(np.column_stack([variables[name].values for name in full.strata]))
-        columns |= _stratum_columns(strata, columns)
-        if any(_unexplained(own, list(columns.values())) < _DEPENDENT for own in interest.values()):
-            raise InputError(
-                f"{table.path}: {':'.join(tested)} does not vary within the strata of "
-                f"{listed(full.strata)}, so nothing can be permuted. Choose other strata, or none."
-            )
-        _require_room(table, len(rows), len(columns) + len(interest))
+    people = _people(table, rows, strata, full, notes)
+    if people:
+        people = people.testing(
+            [variables[name] for name in tested], np.column_stack([*(columns | interest).values()])
+        )
+        if people.matched and not people.within:
+            people = None
+    if people and people.within:
+        _require_changes(table, people, columns, interest, notes)
+        if strata is not None and not people.varies(strata):  # Each person is a stratum already.
+            strata = None if strata.max() == people.numbers.max() else strata
+        elif strata is not None:
+            columns |= _stratum_columns(strata, columns)
+            people, strata = replace(people, clock=None), None
+    else:
+        _require_independent(table, columns | interest, notes)
+        if strata is not None:
+            columns |= _stratum_columns(strata, columns)
+            _require_permutable(table, strata, columns, interest, tested, full)
+        if people:
+            _require_room(table, len(people.counts), len(columns) + len(interest))
+            if people.varies(np.column_stack([*(columns | interest).values()])):
+                means = {
+                    name: people.means(column).round(9)
+                    for name, column in (columns | interest).items()
+                }
+                _require_estimable(table, means, interest, notes, " in people's means")
     factor = variables[tested[0]] if len(tested) == 1 and variables[tested[0]].levels else None
     return Design(
         np.column_stack(list(interest.values())),
@@ -115,10 +187,116 @@ def build_design(table: Subjects, settings: GroupSettings, notes: Notes) -> Desi
         factor.levels if factor else (),
         full.one_sample,
         (*interest, *columns),
-        _description(
-            tested, factor, [term for term in adjusted if _columns(term, variables)], full
-        ),
+        _description(tested, factor, adjusted, full, people),
+        full.variance == "equal",
+        _variance_groups(table, [variables[name] for name in tested], people),
+        people,
+        tested,
+        tuple(adjusted),
+        variables,
     )
+
+
+def _people(
+    table: Subjects, rows: Ints, strata: Ints | None, settings: GroupSettings, notes: Notes
+) -> People | None:
+    """Whose the scans are, if anyone has several. Matched pairs count as one person each."""
+    names, source = table.people(settings.person)
+    numbers = class_numbers(np.array(names)[rows])
+    repeated = numbers.max() + 1 < len(rows)
+    if strata is not None:
+        same = class_numbers(np.c_[strata, numbers]).max() == strata.max() == numbers.max()
+        if settings.variance == "equal" and same:  # Permuting within them is exact.
+            return None
+        sizes = np.bincount(strata)
+        small = sizes.max() == 2 or (len(sizes) >= _MANY_STRATA and sizes.max() <= _SMALL_STRATUM)
+        if settings.variance != "equal" and small and not repeated:
+            return People(strata, matched=True)
+    if repeated and not settings.person:
+        notes.warn(
+            f"{table.path}: going by {source}, {len(rows)} scans are of {numbers.max() + 1} "
+            "people, and the test counts each person once. If they are all different people, "
+            "give id as the person."
+        )
+    return People(numbers) if repeated else None
+
+
+def _variance_groups(
+    table: Subjects, term: Sequence[Variable], people: People | None
+) -> Ints | None:
+    """The cells of the term's groups, without any that change within people, such as visits."""
+    factors = [variable for variable in term if variable.levels]
+    if people:
+        factors = [variable for variable in factors if not people.varies(variable.values)]
+        for variable in factors:
+            counted = people.firsts[people.changing] if people.within else people.firsts
+            sizes = np.bincount(
+                variable.values[counted].astype(int), minlength=len(variable.levels)
+            )
+            if sizes.min() < 2:
+                raise InputError(
+                    f"{table.path}: the group {variable.levels[sizes.argmin()]} of {variable.name} "
+                    f"has fewer than two people{' with several scans' * people.within}. "
+                    "Add people, or name the other groups under compare."
+                )
+    return class_numbers(np.column_stack([each.values for each in factors])) if factors else None
+
+
+def _require_permutable(
+    table: Subjects,
+    strata: Ints,
+    columns: dict[str, Floats],
+    interest: dict[str, Floats],
+    tested: Term,
+    settings: GroupSettings,
+) -> None:
+    within = People(strata)
+    others = [within.changes(column) for name, column in columns.items() if name[:8] != "stratum "]
+    others = [column for column in others if np.linalg.norm(column) > _DEPENDENT]
+    for column in interest.values():
+        changes = within.changes(column)
+        left = _unexplained(changes, others) * np.linalg.norm(changes) / np.linalg.norm(column)
+        if left < _DEPENDENT:
+            raise InputError(
+                f"{table.path}: {':'.join(tested)} does not vary within the strata of "
+                f"{listed(settings.strata)}, so nothing can be permuted. Choose other strata, or "
+                "none. If they are people with several scans, name that column as the person."
+            )
+    _require_room(table, len(strata), len(columns) + len(interest))
+
+
+def _require_changes(
+    table: Subjects,
+    people: People,
+    columns: dict[str, Floats],
+    interest: dict[str, Floats],
+    notes: Notes,
+) -> None:
+    """Refuse an effect within people that their changes cannot show."""
+    changes = {
+        name: people.changes(column)
+        for name, column in (columns | interest).items()
+        if name in interest or people.varies(column)
+    }
+    if (count := int(people.changing.sum())) <= max(len(interest), 1):
+        raise InputError(
+            f"{table.path}: {listed(list(interest))} changes within people, but only {count} of "
+            "them have several scans. Add scans, or keep one for each person."
+        )
+    independent = _require_estimable(table, changes, interest, notes, " within people")
+    _require_room(table, len(people.reduction(np.arange(len(people.numbers)))[1]), independent)
+
+
+def _require_estimable(
+    table: Subjects, columns: dict[str, Floats], interest: Collection[str], notes: Notes, where: str
+) -> int:
+    """As `_require_independent`, but covariates may repeat each other. Returns the rank."""
+    kept: dict[str, Floats] = {}
+    for name, column in columns.items():
+        if name in interest or _unexplained(column, list(kept.values())) > _DEPENDENT:
+            kept[name] = column
+    _require_independent(table, kept, notes, where, interest)
+    return len(kept)
 
 
 def _terms(table: Subjects, settings: DesignSettings, notes: Notes) -> tuple[Term, list[Term]]:
@@ -187,12 +365,21 @@ def _columns(term: Term, variables: dict[str, Variable]) -> dict[str, Floats]:
 
 def _stratum_columns(strata: Ints, columns: dict[str, Floats]) -> dict[str, Floats]:
     """Centred indicators of the strata, without those that the other columns already imply."""
-    added: dict[str, Floats] = {}
-    for stratum in range(1, strata.max() + 1):
-        column = (strata == stratum) - np.mean(strata == stratum)
-        if _unexplained(column, [*columns.values(), *added.values()]) > _DEPENDENT:
-            added[f"stratum {stratum + 1}"] = column
-    return added
+    within, given = People(strata), np.column_stack(list(columns.values()))
+    given = given / np.linalg.norm(given, axis=0)
+    _, sizes, right = np.linalg.svd(within.changes(given), full_matrices=False)
+    means = within.means(given) @ right[sizes < _DEPENDENT].T  # of what is constant in each
+    implied: list[int] = []
+    for stratum in (0, *range(strata.max(), 0, -1)):
+        if len(implied) == means.shape[1]:
+            break
+        if np.linalg.matrix_rank(means[[*implied, stratum]], _DEPENDENT) > len(implied):
+            implied.append(stratum)
+    return {
+        f"stratum {stratum + 1}": (strata == stratum) - size / len(strata)
+        for stratum, size in enumerate(within.counts)
+        if stratum not in implied
+    }
 
 
 def _unexplained(column: Floats, others: Sequence[Floats]) -> float:
@@ -211,9 +398,17 @@ def _require_room(table: Subjects, subjects: int, columns: int) -> None:
         )
 
 
-def _require_independent(table: Subjects, columns: dict[str, Floats], notes: Notes) -> None:
+def _require_independent(
+    table: Subjects,
+    columns: dict[str, Floats],
+    notes: Notes,
+    where: str = "",
+    only: Collection[str] = (),
+) -> None:
     names, values = list(columns), list(columns.values())
     for index, name in enumerate(names):
+        if only and name not in only:
+            continue
         left = _unexplained(values[index], values[:index])
         if left >= _NEARLY_DEPENDENT:
             continue
@@ -224,6 +419,7 @@ def _require_independent(table: Subjects, columns: dict[str, Floats], notes: Not
             if _unexplained(values[index], rest) > max(1.5 * left, _DEPENDENT)
         ]
         others = listed(culprits) or "the other terms"
+        others += where
         if left < _DEPENDENT:
             raise InputError(
                 f"{table.path}: {name} is collinear with {others}, so their effects cannot be "
@@ -233,7 +429,11 @@ def _require_independent(table: Subjects, columns: dict[str, Floats], notes: Not
 
 
 def _description(
-    tested: Term, factor: Variable | None, adjusted: Sequence[Term], settings: DesignSettings
+    tested: Term,
+    factor: Variable | None,
+    adjusted: Sequence[Term],
+    settings: DesignSettings,
+    people: People | None,
 ) -> str:
     if factor and len(factor.levels) == 2:
         text = f"{factor.levels[1]} minus {factor.levels[0]}"
@@ -245,6 +445,8 @@ def _description(
         text = f"the slope with {tested[0]}" if tested else "the mean against zero"
     if len(settings.compare) == 1:
         text += f" in {settings.compare[0]}"
+    if people and people.within and not people.matched:
+        text += ", within people"
     if adjusted:
         text += f", adjusted for {listed([':'.join(term) for term in adjusted])}"
     return text + f", within strata of {listed(settings.strata)}" * bool(settings.strata)

@@ -19,6 +19,7 @@ P_MAPS = {
     "p": "uncorrected",
 }
 _STATISTICS = ("t", "F", "statistic")
+_EFFECTS = ("effect", "effect_low", "effect_high")
 _SMALLEST_P = 1e-300
 
 
@@ -36,6 +37,8 @@ class Findings:
     exact: bool = False
     alpha: float = 0.05
     regions: tuple[str, ...] = ()
+    design: tuple[str, ...] = ()  # sentences that describe it
+    threats: tuple[str, ...] = ()  # what could make these findings mislead
 
     @classmethod
     def of(
@@ -65,6 +68,7 @@ class Findings:
     def from_record(cls, surface: Surface, record: Mapping[str, Any]) -> "Findings":
         """From a stored surface and what `record` gave."""
         plain = {name: record[name] for name in ("description", "permutations", "exact", "alpha")}
+        plain |= {name: tuple(record.get(name, ())) for name in ("design", "threats")}
         return cls(
             surface, subjects=tuple(record["subjects"]), regions=tuple(record["regions"]), **plain
         )
@@ -78,6 +82,8 @@ class Findings:
             "exact": self.exact,
             "alpha": self.alpha,
             "regions": self.regions,
+            "design": self.design,
+            "threats": self.threats,
             "shares": self.shares,
         }
 
@@ -110,6 +116,9 @@ class Findings:
         arrays, labels = self.surface.arrays, self.cluster_labels(p_map, alpha)
         p = arrays[p_map or self.p_maps[0]]
         rows = cluster_table(self.surface, labels, arrays[self.statistic], p)
+        for name in filter(arrays.__contains__, _EFFECTS if "effect_low" in arrays else ()):
+            for row in rows:
+                row[f"peak_{name}"] = float(arrays[name][row["peak_vertex"]])
         for row in rows if self.regions else ():
             row["peak_region"] = ("", *self.regions)[arrays["region"][row["peak_vertex"]]]
         return rows

@@ -218,3 +218,10 @@ def frechet_means(samples: Floats) -> Floats:
         if np.abs(means - before).max() < 1e-5:
             break
     return means[:, :, 0]
+
+
+def tangents(samples: Floats) -> Floats:
+    """Each sample's log on the unit sphere at its vertex's `frechet_means`, in the same shape."""
+    points = samples / np.linalg.norm(samples, axis=2, keepdims=True)
+    means = frechet_means(points).astype(float)[:, None]
+    return hypersphere.log(means / np.linalg.norm(means, axis=2, keepdims=True), points)

@@ -20,6 +20,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ from brainshape.arrays import Floats, Ints, Mask, Values
 from brainshape.progress import SILENT, Progress
 
 _TIES = {4: 1e-5, 8: 1e-10}  # relative differences that are rounding, by bytes in a number
+_MOST_HELD = 20_000_000  # relabellings times subjects
+_BATCH = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,12 @@ class Permutations:
     def __getitem__(self, part: slice) -> "Permutations":
         signs = None if self.signs is None else self.signs[part]
         return replace(self, orders=self.orders[part], signs=signs)
+
+    @property
+    def unmoved(self) -> Mask:
+        """(count,): which are the observed labelling."""
+        same = (self.orders == np.arange(self.orders.shape[1])).all(axis=1)
+        return same if self.signs is None else same & (self.signs > 0).all(axis=1)
 
     def blocks(self, size: int) -> Iterator["Permutations"]:
         """The relabellings in order, `size` at a time."""
@@ -74,6 +83,42 @@ class Permutations:
         return Permutations((np.cumsum(present) - 1)[orders], signs)
 
 
+class _Deferred(Permutations):
+    """Too many random relabellings to hold: each batch is drawn from its own seed when needed."""
+
+    def __init__(self, draw: Callable[[int], Permutations], places: range) -> None:
+        vars(self).update(_draw=draw, _places=places, exact=False)
+
+    _draw: Callable[[int], Permutations]  # of a batch: the observed labelling, then _BATCH others
+    _places: range
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, part: slice) -> Permutations:
+        places = self._places[part]
+        if len(places) > _BATCH:
+            return _Deferred(self._draw, places)
+        return _Deferred(self._draw, places)._drawn
+
+    @cached_property
+    def _drawn(self) -> Permutations:
+        batches, rows = np.divmod(self._places, _BATCH)
+        rows += np.array(self._places) > 0
+        drawn = [(self._draw(int(k)), rows[batches == k]) for k in np.unique(batches)]
+        orders = np.concatenate([batch.orders[at] for batch, at in drawn])
+        signs = [batch.signs[at] for batch, at in drawn if batch.signs is not None]
+        return Permutations(orders, np.concatenate(signs) if signs else None)
+
+    @property
+    def orders(self) -> Ints:
+        return self._drawn.orders
+
+    @property
+    def signs(self) -> Ints | None:
+        return self._drawn.signs
+
+
 def draw_permutations(
     labels: Values,
     count: int,
@@ -89,6 +134,17 @@ def draw_permutations(
     Labels move only within `strata`. With `flip`, signs change instead and no label moves.
     """
     size, random = len(labels), np.random.default_rng(seed)
+    if count * size > _MOST_HELD and count > _BATCH:
+
+        @lru_cache(2)
+        def draw(batch: int) -> Permutations:
+            its_seed = seed + (batch + 1) * 2**31
+            return draw_permutations(
+                labels, _BATCH, its_seed, strata=strata, flip=flip, exact=False
+            )
+
+        if not exact or _count_relabellings(labels, strata, flip) > count + 1:
+            return _Deferred(draw, range(count + 1))
     if flip:
         whole = exact and 2**size <= count + 1
         if whole:
@@ -100,7 +156,7 @@ def draw_permutations(
     kinds = class_numbers(labels)
     blocks = np.zeros(size, int) if strata is None else class_numbers(strata)
     members = [np.flatnonzero(blocks == block) for block in range(blocks.max() + 1)]
-    if exact and math.prod(_count_arrangements(kinds[stratum]) for stratum in members) <= count + 1:
+    if exact and _count_relabellings(labels, strata, flip) <= count + 1:
         return Permutations(_enumerated(kinds, members), exact=True)
     orders = np.tile(np.arange(size, dtype=np.int32), (count + 1, 1))
     for stratum in members:
@@ -112,6 +168,14 @@ def class_numbers(labels: Values) -> Ints:
     """(n,) numbers from 0, the same for equal values or equal rows."""
     labels = np.asarray(labels)
     return np.unique(labels, axis=0 if labels.ndim > 1 else None, return_inverse=True)[1].ravel()
+
+
+def _count_relabellings(labels: Values, strata: Values | None, flip: bool) -> int:
+    if flip:
+        return int(2 ** len(labels))
+    kinds = class_numbers(labels)
+    blocks = 0 * kinds if strata is None else class_numbers(strata)
+    return math.prod(_count_arrangements(kinds[blocks == k]) for k in range(blocks.max() + 1))
 
 
 def _count_arrangements(kinds: Ints) -> int:

@@ -18,6 +18,19 @@ class GroupSettings(Settings):
     strata: tuple[str, ...] = setting(
         (), "Columns, such as site or sex, within whose values labels are permuted.", names="column"
     )
+    person: str = setting(
+        "",
+        "The column that names each scan's person, if people have several. If empty, a column "
+        "such as subject is used, or ids such as sub-01_ses-2 and scan.long.base.",
+        formerly="id",
+        names="column",
+    )
+    variance: str = setting(
+        "unequal",
+        "Whether groups and people may differ in variance, as in Welch's test.",
+        choices=("unequal", "equal"),
+        formerly="equal",
+    )
     covariate_table: str = setting("", "A second table with more columns, joined by id.")
     permutations: int = setting(
         1000, "Random relabellings; all are used if there are fewer.", low=1, high=1_000_000

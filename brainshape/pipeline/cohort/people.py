@@ -2,7 +2,7 @@
 
 import re
 
-from brainshape.pipeline.cohort.table import Cohort
+from brainshape.stats.variables import Subjects
 
 _PERSON_COLUMNS = ("subject", "person", "participant", "fsid-base")
 _IN_AN_ID = re.compile(
@@ -10,16 +10,16 @@ _IN_AN_ID = re.compile(
 )  # BIDS; FreeSurfer's longitudinal
 
 
-def person_ids(cohort: Cohort, column: str = "") -> tuple[list[str], str]:
+def person_ids(cohort: Subjects, column: str = "") -> tuple[list[str], str]:
     """Each row's person, and what told them, in words; nothing if it is simply the id.
 
     A `column` that is named decides. Otherwise it is the first of these that gives someone two
     scans: the id, a column such as `subject`, the person's part of a BIDS or FreeSurfer id.
     """
-    ids = [row.id for row in cohort]
+    ids = [row.id for row in cohort.rows]
 
     def under(name: str) -> tuple[list[str], str]:
-        return [row.text(name) or row.id for row in cohort], f"the column {name}"
+        return [row.text(name) or row.id for row in cohort.rows], f"the column {name}"
 
     if column:
         return under(column)

@@ -13,6 +13,7 @@ from brainshape.io.tables import Table, column_key
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort.ids import ID_HEADINGS
 from brainshape.pipeline.cohort.inputs import input_of
+from brainshape.pipeline.cohort.people import person_ids
 
 _LIKE_A_PATH = re.compile(r"[/\\]|\.[a-z][a-z\d]*$")
 
@@ -53,6 +54,10 @@ class Cohort(Table[Row]):
     def ids(self) -> list[str]:
         """Each id once, in order."""
         return list(dict.fromkeys(row.id for row in self.rows))
+
+    def people(self, column: str = "") -> tuple[list[str], str]:
+        """Each row's person, and what told them; see `person_ids`."""
+        return person_ids(self, column)
 
     def first_rows(self, ids: Collection[str]) -> "Cohort":
         """The cohort with only the first row of each of these ids."""

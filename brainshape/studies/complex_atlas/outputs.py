@@ -14,6 +14,7 @@ from brainshape.pipeline.findings import write_findings
 from brainshape.progress import Progress
 from brainshape.report import complexes as report
 from brainshape.report.page import Section
+from brainshape.report.statistics import design_section
 from brainshape.studies.complex_atlas import result
 from brainshape.studies.complex_atlas.alignment import DESCRIPTIONS, warn_if_absorbing
 from brainshape.studies.complex_atlas.cohort import Complexes
@@ -82,6 +83,7 @@ def write_measures(
         tested = surface.with_arrays(maps | {"significant": 1.0 * findings.significant()})
         write_table(run.path(result.GROUP_TESTS), tests)
         write_surface(tested, run.path(result.GROUP_MAP))
+        sections.append(design_section(findings))
         sections.append(report.group_section(tested, tests, design.description, settings.alpha))
         if design.groups is not None:
             groups |= {

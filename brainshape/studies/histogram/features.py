@@ -15,7 +15,7 @@ from brainshape.geometry.surface_map import interpolated
 from brainshape.progress import SILENT, Progress
 from brainshape.signals.smoothing import Smoother
 from brainshape.stats.histograms import memberships
-from brainshape.stats.mahalanobis import hotelling, symmetric_mahalanobis
+from brainshape.stats.mahalanobis import hotelling, symmetric_mahalanobis, tangents
 from brainshape.studies.histogram.settings import DESCRIPTORS, FeatureSettings
 
 _TAILS = (0.02, 0.98)  # of the cortex's area, beyond the outermost bins' centres
@@ -125,10 +125,21 @@ class Features:
         weights: Floats | None = None,
     ) -> Floats:
         """(count, n_vertices), from finite (n_vertices, n_subjects, width) rows."""
+        samples, shrinkage = self._samples(rows, method, descriptor), self.settings.shrinkage
+        test = symmetric_mahalanobis if method == "riemannian" else hotelling
+        return test(samples, members, shrinkage, weights)
+
+    def vectors(self, rows: Floats, method: str, descriptor: str) -> Floats:
+        """(n_subjects, n_vertices, d) coordinates of the same rows, for a linear model.
+
+        Those of the sphere lie in its tangent space at everyone's Frechet mean.
+        """
+        samples = self._samples(rows, method, descriptor)
+        return (tangents(samples) if method == "riemannian" else samples).transpose(1, 0, 2)
+
+    def _samples(self, rows: Floats, method: str, descriptor: str) -> Floats:
         name = f"multiscale {descriptor}" if method == "multiscale" else descriptor
-        samples, shrinkage = rows[:, :, self.columns[name]].astype(float), self.settings.shrinkage
-        if method == "riemannian":
-            return symmetric_mahalanobis(np.sqrt(samples), members, shrinkage, weights)
+        samples = rows[:, :, self.columns[name]].astype(float)
         if method == "multiscale":  # Its features have different units.
             samples /= np.maximum(samples.std(axis=1, keepdims=True), 1e-6)
-        return hotelling(samples, members, shrinkage, weights)
+        return np.sqrt(samples) if method == "riemannian" else samples

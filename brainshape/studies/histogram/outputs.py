@@ -52,7 +52,7 @@ def write_outputs(
     shown = stacked(*pieces) if len(pieces) > 1 else pieces[0]
     views = ("left", "right") if len(pieces) > 1 else ()
     sections = findings_sections(findings, run.progress.part(0.96, 0.99), shown=shown, views=views)
-    sections[2:2] = [
+    sections[3:3] = [
         descriptor_section(findings, DESCRIPTORS, groups, shown, views),
         peak_section(findings, DESCRIPTORS, groups, bins, histograms),
         *([stability_section(findings, shown, views)] if comparison.settings.bootstraps else []),

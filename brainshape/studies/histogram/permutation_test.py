@@ -1,7 +1,7 @@
 """The permutation test of a cohort's features, a few vertices at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,11 +23,13 @@ from brainshape.stats.permutations import (
     packed,
     unpacked,
 )
+from brainshape.stats.vectors import pseudo_f, vector_relabellings
 from brainshape.studies.histogram.features import Features
 from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
 
 BOOTSTRAP_PERMUTATIONS = 99
 
+_BLOCK = 1024  # relabellings at a time
 _TASK_WORK = 30_000_000  # vertices times permutations times subjects: a few seconds
 _TASK_ROWS = 100_000  # vertices times subjects, which bounds the memory
 
@@ -46,14 +48,30 @@ class Comparison:
         return np.asarray(self.design.groups) == 1
 
     @property
+    def is_papers(self) -> bool:
+        """Whether the paper's statistic is used, which needs subjects that can be exchanged."""
+        return self.design.pooled and not self.design.people
+
+    @property
     def permutations(self) -> Permutations:
         """The same in every task."""
         settings, strata = self.settings, self.design.strata
+        if not self.is_papers:
+            return vector_relabellings(self.design, settings.permutations, settings.seed)
         return draw_permutations(self.second, settings.permutations, settings.seed, strata=strata)
 
     def at(self, rows: Floats) -> dict[str, Values]:
         """Arrays by name for (n_vertices, n_subjects, width) features, with a packed tally."""
-        statistics = self._statistic(rows, self.permutations.of(self.second))
+        settings = self.settings
+        if self.is_papers:
+            statistics = self._statistic(rows, self.permutations.of(self.second))
+            resampled = self._resampled_p(rows)
+        else:
+            vectors = self.features.vectors(rows, settings.method, settings.descriptor)
+            statistic = pseudo_f(self.design, vectors, settings.shrinkage)
+            blocks = map(statistic, self.permutations.blocks(_BLOCK))
+            statistics = np.concatenate(list(blocks), dtype=np.float32)
+            resampled = self._resampled_vector_p(vectors)
         arrays = {
             "statistic": statistics[0],
             **packed(Tally.of(on_common_scale(statistics)), "score"),
@@ -63,7 +81,7 @@ class Comparison:
             means = [frechet_means(roots[:, group]) ** 2 for group in (~self.second, self.second)]
             arrays[f"mean_{name}"] = np.stack(means, axis=1)
         if self.settings.bootstraps:
-            arrays["p_sd"] = np.std(list(self._resampled_p(rows)), axis=0)
+            arrays["p_sd"] = np.std(list(resampled), axis=0)
         return arrays
 
     def _statistic(self, rows: Floats, members: Mask, weights: Floats | None = None) -> Floats:
@@ -86,6 +104,16 @@ class Comparison:
             labels, seed = self.second[kept], int(random.integers(2**31))
             some = draw_permutations(labels, BOOTSTRAP_PERMUTATIONS, seed, strata=strata[kept])
             yield Tally.of(self._statistic(rows[:, kept], some.of(labels), 1.0 * copies)).p
+
+    def _resampled_vector_p(self, vectors: Floats) -> Iterator[Floats]:
+        """The same for `pseudo_f`, drawing people. A person's copies change sign together."""
+        random = np.random.default_rng([self.settings.seed, 1])
+        for _ in range(self.settings.bootstraps):
+            design, scans, people = replace(self.design, pooled=False).resampled(random)
+            flips = self.design.sign_flips(BOOTSTRAP_PERMUTATIONS, int(random.integers(2**31)))
+            assert flips.signs is not None
+            together = Permutations(flips.orders, flips.signs[:, people])
+            yield Tally.of(pseudo_f(design, vectors[scans], self.settings.shrinkage)(together)).p
 
 
 def compare(

@@ -15,16 +15,16 @@ from brainshape.jobs.job import Job
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort, CohortSource, load_cohort
 from brainshape.pipeline.cortex import hemispheres, with_cortex_inputs
+from brainshape.pipeline.design import checked_design
 from brainshape.pipeline.findings import (
     CLUSTERS,
     MAPS,
     REGIONS,
     findings_of,
-    warn_if_too_few,
 )
 from brainshape.pipeline.masks import read_regions
 from brainshape.pipeline.run import Run
-from brainshape.stats.design import Design, build_design
+from brainshape.stats.design import Design
 from brainshape.stats.findings import Findings
 from brainshape.stats.variables import listed
 from brainshape.studies.histogram.features import Features
@@ -115,7 +115,6 @@ def histogram_statistics(
 
         # The groups' Frechet means are compared by permutation, wherever everyone has cortex.
         comparison = Comparison(features, design, settings)
-        warn_if_too_few(comparison.permutations, settings, notes)
         meshes = {name: files[name] for name in ids}
         template = Template.read(meshes, comparison.second, sizes, part(0.35, 0.37))
         tested = _tested(table, template.cortex & mask, {name: kept[name] for name in ids}, notes)
@@ -139,7 +138,7 @@ def _design(
             f"among {listed(table.columns)}."
         )
     some = table.first_rows(ids)
-    design = build_design(some, settings, notes)
+    design = checked_design(some, settings, notes)
     if len(design.levels) != 2:
         raise InputError(
             f"{table.path}: {settings.group} has the groups {listed(design.levels)}, and this test "
@@ -182,5 +181,12 @@ def _findings(
     description = f"{what}: {second} against {first}{within}"
     surface, permutations = template.hemispheres.surface, comparison.permutations
     return findings_of(
-        surface, {**maps, **differences}, regions, description, ids, permutations, settings
+        surface,
+        {**maps, **differences},
+        regions,
+        description,
+        ids,
+        permutations,
+        settings,
+        comparison.design,
     )

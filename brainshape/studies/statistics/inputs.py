@@ -1,12 +1,12 @@
 """Reading a mapped measure, its common surface, and the parts of a mapped structure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from brainshape.arrays import Floats, Mask
+from brainshape.arrays import Floats, Mask, Values
 from brainshape.errors import InputError
 from brainshape.geometry.anatomy import STRIATUM
 from brainshape.geometry.procrustes import aligned
@@ -27,6 +27,7 @@ from brainshape.stats.variables import listed
 USUAL_MEASURES = ("thickness", "log_jacobian_per_year", "log_jacobian")
 _FEELS_SLIDING = 60  # subjects; see docs/validation.md
 _SAME_FOLLOW_UP = 1.1  # the longest over the shortest
+_CONNECTIVITY = "connectivity"  # (n_vertices, n_regions)
 _MEAN = "mean.vtp"  # of a result that mapped a cohort
 
 
@@ -83,19 +84,21 @@ def read_point_arrays(
 ) -> tuple[dict[str, Floats], Surface | None, str]:
     """The values, the common surface (unless given, the rigidly aligned mean) and their name."""
     values, frame, total = {}, common, np.zeros(3)
+    regions = connected_regions(table)
     for done, row in enumerate(table):
         progress(done / len(table), "Reading surfaces")
         try:
             run.refuse_if_excluded(row.id)
             mesh = read_common(row.file("surface"), run.notes)
             name = measure or _usual_array(mesh)
-            if name not in mesh.arrays:
+            arrays = point_measures(mesh, regions)
+            if name not in arrays:
                 raise InputError(
                     f"{row.file('surface')}: it has no array {name}. Name the measure"
-                    + (f", among {listed(list(mesh.arrays))}." if mesh.arrays else "'s column.")
+                    + (f", among {listed(list(arrays))}." if arrays else "'s column.")
                 )
             mirrored = is_mirrored(mesh, frame or mesh, row)
-            values[row.id] = _one_map(np.asarray(mesh.arrays[name], float), row.file("surface"))
+            values[row.id] = _one_map(np.asarray(arrays[name], float), row.file("surface"))
         except InputError as error:
             run.fail(row.id, str(error))
             continue
@@ -104,6 +107,25 @@ def read_point_arrays(
             total = total + aligned(mesh.points, frame.points, frame.vertex_areas, mirror=mirrored)
     mean = common or (frame and Surface(total / len(values), frame.faces))
     return values, mean, measure
+
+
+def connected_regions(table: Cohort) -> list[str]:
+    """The cortical regions of the result whose table of subjects this is, if it has any."""
+    mean = result_mean(table)
+    return list(read_record(mean.parent).get("regions", ())) if mean else []
+
+
+def point_measures(mesh: Surface, regions: Sequence[str]) -> dict[str, Values]:
+    """A mesh's arrays, with its connectivity as one for each region, such as connectivity_parietal.
+
+    Unless `regions` names them, they are numbered from 1.
+    """
+    arrays = dict(mesh.arrays)
+    if _CONNECTIVITY in arrays and (regions or arrays[_CONNECTIVITY].ndim > 1):
+        columns = arrays.pop(_CONNECTIVITY).reshape(len(mesh.points), -1).T
+        names = regions if len(regions) == len(columns) else range(1, len(columns) + 1)
+        arrays |= {f"{_CONNECTIVITY}_{n}": shares for n, shares in zip(names, columns, strict=True)}
+    return arrays
 
 
 def is_mirrored(mesh: Surface, common: Surface, row: Row) -> bool:

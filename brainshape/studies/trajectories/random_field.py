@@ -91,7 +91,7 @@ def _test(
     values: Mapping[str, Floats], table: Cohort, design: Design, settings: TrajectoriesSettings
 ) -> VectorTest:
     vectors = np.array([values[table.rows[index].id] for index in design.rows])
-    return vector_test(vectors, design, design.permutations(settings.permutations, settings.seed))
+    return vector_test(vectors, design, settings.permutations, settings.seed)
 
 
 def _columns(test: VectorTest, index: int) -> dict[str, float]:
