@@ -165,6 +165,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/io/transforms.py
   brainshape/io/volumes.py
   brainshape/io/vtk_meshes.py
+  brainshape/io/vtp_sizes.py
   brainshape/jobs/__init__.py
   brainshape/jobs/cluster.py
   brainshape/jobs/executor.py

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.special import jnp_zeros
 from shapes import disc, potato, sphere
 
 from brainshape.geometry.curvature import mean_curvature
-from brainshape.geometry.laplacian import EdgeMetric
+from brainshape.geometry.laplacian import EdgeMetric, Factors
 from brainshape.geometry.spectrum import eigenpairs
+from brainshape.signals.frames import FrameSolver
 
 
 def test_a_sphere_has_the_spherical_harmonics_spectrum():
@@ -41,3 +43,13 @@ def test_spreading_keeps_the_total_and_has_the_asked_variance():
     mass = EdgeMetric.of(flat).spread(spike, 2.0) * flat.vertex_areas
     assert mass.sum() == pytest.approx(1)
     assert mass @ flat.points[:, 0] ** 2 == pytest.approx(4, rel=0.03)
+
+
+def test_a_large_system_is_solved_alike_after_renumbering():
+    metric = EdgeMetric.of(sphere(300))
+    matrix = sparse.diags_array(metric.vertex_areas) + metric.stiffness
+    factors, values = Factors(matrix), np.random.default_rng(0).normal(size=(300, 2))
+    assert matrix @ factors.solve(values) == pytest.approx(values)
+    solver = FrameSolver(factors)
+    frames = solver.solve(values[solver.order].astype(np.float32))
+    assert frames == pytest.approx(factors.solve(values)[solver.order], abs=1e-3)

@@ -1,6 +1,7 @@
 """Every reader gives back what another library wrote, and refuses damaged bytes in one sentence."""
 
 import gzip
+import itertools
 import json
 import os
 import struct
@@ -17,6 +18,7 @@ from hypothesis import strategies as st
 from nibabel import cifti2, freesurfer, gifti
 from shapes import sphere
 from vtkmodules.vtkIOMINC import vtkMNIObjectWriter
+from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 from brainshape import InputError, Notes, read_labels, read_surface, write_surface
 from brainshape.geometry.polydata import to_polydata
@@ -132,7 +134,7 @@ def test_streamlines(folder, monkeypatch_module, seed, form):
     file = folder / f"a.{form}"
     if form.startswith("t"):
         tractogram = nibabel.streamlines.Tractogram(lines, affine_to_rasmm=np.eye(4))
-        nibabel.streamlines.save(tractogram, plain := folder / f"a.{form[:3]}")
+        nibabel.streamlines.save(tractogram, str(plain := folder / f"a.{form[:3]}"))
         if form == "tck.gz":
             file.write_bytes(gzip.compress(plain.read_bytes()))
     elif form.startswith("F"):
@@ -249,6 +251,7 @@ SAMPLES = {
     "text-overlays/index-column.csv": overlay,
     "mni-obj/white_left.obj": read_surface,
     "mni-obj/clean.surf.gii": read_surface,
+    **{f"mni-obj/a.{form}.vtp": read_surface for form in ("ascii", "binary", "raw")},
     "first-mesh/s01-L_Puta_first.vtk": read_surface,
     **{
         f"mni-obj/a.{suffix}": read_surface for suffix in ("vtp", "vtk", "ply", "obj", "stl", "dfs")
@@ -288,14 +291,23 @@ def sample(name, folder):
     if file.suffix == ".label":
         write_label(BALL.points[:, 0] > 0, BALL.points, file)
     elif file.suffix == ".trk":
-        nibabel.streamlines.save(
-            nibabel.streamlines.load(file.with_name("clean.tck")).tractogram, file
-        )
+        stored = nibabel.streamlines.load(str(file.with_name("clean.tck")))
+        nibabel.streamlines.save(stored.tractogram, str(file))
     elif file.suffix == ".dfs":
         header = b"DFS_LE v2.0\0" + struct.pack("<12I", 60, 0, 0, len(BALL.faces), 40, *[0] * 7)
         file.write_bytes(
             header + BALL.faces.astype("<i4").tobytes() + BALL.points.astype("<f4").tobytes()
         )
+    elif file.suffix == ".vtp" and len(file.suffixes) > 1:
+        writer = vtkXMLPolyDataWriter()
+        writer.SetFileName(str(file))
+        writer.SetInputData(to_polydata(BALL))
+        writer.SetDataMode([".ascii", ".binary", ".raw"].index(file.suffixes[0]))
+        if ".raw" in file.suffixes:
+            writer.EncodeAppendedDataOff()
+            writer.SetCompressorTypeToNone()
+            writer.SetHeaderTypeToUInt64()
+        writer.Write()
     elif file.suffix == ".nhdr":
         SimpleITK.WriteImage(SimpleITK.ReadImage(file.with_name("clean.nii.gz")), file)
     elif SAMPLES[name] is read_labels:
@@ -327,3 +339,27 @@ def test_cut_or_altered_bytes_are_read_or_refused_in_one_sentence(tmp_path, capf
             refused += 1
             assert str(error).startswith(str(file.parent)) and str(error).endswith("."), trial
     assert refused and capfd.readouterr() == ("", "")
+
+
+def test_a_vtp_block_that_claims_gigabytes_is_refused_before_vtk_reads_it(tmp_path, monkeypatch):
+    write_surface(BALL, file := tmp_path / "a.vtp")
+    file.write_bytes(file.read_bytes().replace(b"_AQAAAACAAAA", b"_AQ99999AAAA"))
+    monkeypatch.setattr("brainshape.io.vtk_meshes._output", lambda *_: pytest.fail("VTK was asked"))
+    with pytest.raises(InputError, match="damaged"):
+        read_surface(file)
+
+
+@pytest.mark.parametrize("compressor", ["None", "ZLib", "LZ4", "LZMA"])
+def test_every_form_of_vtp_is_read(tmp_path, compressor):
+    for mode, encoded, wide, big in itertools.product(range(3), *[range(2)] * 3):
+        writer = vtkXMLPolyDataWriter()
+        writer.SetFileName(str(tmp_path / "a.vtp"))
+        writer.SetInputData(to_polydata(BALL))
+        writer.SetDataMode(mode)
+        writer.SetEncodeAppendedData(encoded)
+        writer.SetHeaderType(32 << wide)
+        writer.SetByteOrder(1 - big)
+        writer.SetBlockSize(256)
+        getattr(writer, f"SetCompressorTypeTo{compressor}")()
+        writer.Write()
+        assert np.array_equal(read_surface(tmp_path / "a.vtp").faces, BALL.faces)

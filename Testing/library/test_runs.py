@@ -218,6 +218,14 @@ def test_a_dask_cluster_gives_the_local_result_though_a_worker_is_killed(
             toy_study("words.txt", "stopped", job=job)
         wait_for_end(int(calls(words)[-1][1]))
 
+        for name in ("_FIRST_WORKER_SECONDS", "_NO_WORKER_SECONDS"):
+            monkeypatch.setattr(f"brainshape.jobs.cluster.{name}", 0.5)
+        workers[1].kill()
+        words.write_text("one")
+        with pytest.raises(OSError, match="the cluster has no workers"):
+            toy_study("words.txt", "waiting", job=Job(scheduler=address))
+    assert read_record(toy_study("words.txt", "waiting", job=ONE))["lengths"] == {"one": 3}
+
 
 def test_a_scheduler_that_does_not_answer_is_refused(words, tmp_path, monkeypatch):
     monkeypatch.setattr("brainshape.jobs.cluster._CONNECT_SECONDS", 0.3)

@@ -81,7 +81,9 @@ class Feedback:
         """List repairs and warnings; only the first few, if a report has them all."""
         self._clear()
         for kind, sentences in (("repaired", repairs), ("warning", warnings)):
-            messages = list(gathered(sentences) if report else sentences)
+            messages = list(
+                gathered(sentences) if report or len(sentences) > _NOTES_SHOWN else sentences
+            )
             shown = messages[:_NOTES_SHOWN] if report else messages
             for message in shown:
                 self.say(f"{kind}: {message}")

@@ -29,7 +29,7 @@ def read_freesurfer(path: Path, notes: Notes) -> Surface:
     """A triangle file such as lh.white. Spheres are not places in the head, and stay as stored."""
     content = path.read_bytes()
     start = content.index(b"\n", 3) + 1
-    start = content.index(b"\n", start) + 1
+    start += content.startswith(b"\n", start)  # Not every writer adds the empty line.
     vertices, faces = np.frombuffer(content, ">i4", 2, start).tolist()
     check_mesh(path, vertices, faces)
     points = np.frombuffer(content, ">f4", 3 * vertices, start + 8)

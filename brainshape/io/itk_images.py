@@ -183,16 +183,26 @@ def _metaimage_header(path: Path) -> tuple[dict[str, str], int]:
     last = re.search(rb"ElementDataFile\s*=.*\n?", start)
     if not last:
         raise EOFError
-    fields = dict(
-        re.findall(r"(\w+)\s*=[ \t]*(.*\S)", start[: last.end()].decode(errors="replace"))
-    )
+    lines = filter(str.strip, start[: last.end()].decode(errors="replace").split("\n"))
+    fields = {
+        key.strip(): value.strip()
+        for key, value in (re.split("[=:]", line, maxsplit=1) for line in lines)
+    }
     return fields, last.end()
 
 
 def _check_metaimage(path: Path, fields: dict[str, str], offset: int) -> None:
     """MetaIO prints its own complaints, and accepts compressed data that ends early."""
     shape = [int(size) for size in fields["DimSize"].split()]
-    if len(shape) != int(fields["NDims"]):
+    counts = {
+        "TransformMatrix": len(shape) ** 2,
+        "Offset": len(shape),
+        "ElementSpacing": len(shape),
+    }
+    short = any(
+        len(list(map(float, fields[key].split()))) < counts[key] for key in counts.keys() & fields
+    )
+    if short or len(shape) != int(fields["NDims"]):
         raise ValueError("the dimensions disagree")
     shape.append(int(fields.get("ElementNumberOfChannels", 1)))
     width = _META_BYTES[re.sub(r"^MET_U?|_ARRAY$", "", fields["ElementType"])]

@@ -1,13 +1,16 @@
 """Named segments, which may lie in several layers and overlap, as one label volume."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from brainshape.arrays import Ints
 from brainshape.geometry.anatomy import name_structures
+from brainshape.geometry.volume import LabelVolume
+from brainshape.notes import Notes
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,7 @@ def flatten(layers: Ints, segments: Sequence[Segment]) -> tuple[Ints, dict[str, 
     """
     if layers.shape[3] == 1:
         return layers[..., 0], name_structures((each.name, each.value) for each in segments)
-    values = [segment.value for segment in segments]
-    if len(set(values)) < len(values):
-        values = list(range(1, len(values) + 1))
+    values = _flat_values(segments)
     labels = np.zeros(layers.shape[:3], np.int32)
     members: dict[int, tuple[int, ...]] = {0: ()} | {v: (i,) for i, v in enumerate(values)}
     for index, segment in enumerate(segments):
@@ -63,18 +64,34 @@ def flatten(layers: Ints, segments: Sequence[Segment]) -> tuple[Ints, dict[str, 
     return labels, structures
 
 
-def with_overlaps(
-    segments: Mapping[str, tuple[int, ...]], named: Mapping[str, tuple[int, ...]]
-) -> dict[str, tuple[int, ...]]:
-    """The structures of `flatten`, and those that a table or numbering has `named` by value.
+def _flat_values(segments: Sequence[Segment]) -> list[int]:
+    values = [segment.value for segment in segments]
+    shared = len(set(values)) < len(values) and any(segment.layer for segment in segments)
+    return list(range(1, len(values) + 1)) if shared else values
 
-    A value stands for its whole segment, and the values made for overlaps have no other meaning.
+
+def with_table(
+    flat: LabelVolume, named: LabelVolume, segments: Sequence[Segment], notes: Notes
+) -> LabelVolume:
+    """The volume of `flatten`, with the structures that a table or numbering has `named` too.
+
+    A table's value stands for the whole of each segment that is stored with it.
     """
-    whole = {int(name): labels for name, labels in segments.items() if name.isdecimal()}
-    whole = {value: labels for value, labels in whole.items() if value in labels}
-    made = {label for value, labels in whole.items() for label in labels if label != value}
-    return dict(segments) | {
-        name: labels
-        for name, values in named.items()
-        if (labels := tuple(sorted({n for v in set(values) - made for n in whole.get(v, (v,))})))
-    }
+    whole: dict[int, set[int]] = {}
+    for segment, value in zip(segments, _flat_values(segments), strict=True):
+        whole.setdefault(segment.value, set()).update(flat.labels_of(str(value)))
+    taken = set().union(*whole.values())
+    stored = Counter(value for _, value in {(each.layer, each.value) for each in segments})
+    structures = dict(flat.structures)
+    for name, values in named.structures.items():
+        in_file = whole.keys() & set(values)
+        if name in flat.structures and (not in_file or max(map(stored.__getitem__, in_file)) > 1):
+            continue  # The segment's name says more than the table's value.
+        if shared := [value for value in in_file if stored[value] > 1]:
+            notes.warn(
+                f"{flat.name}: segments of several layers have the value {shared[0]}, so all are "
+                f"{name} by the label table. Name the segments instead."
+            )
+        if labels := set(values).difference(taken).union(*(whole[value] for value in in_file)):
+            structures[name] = tuple(sorted(labels))
+    return replace(named, structures=structures)

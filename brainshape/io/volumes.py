@@ -17,7 +17,7 @@ from brainshape.io.bids import entities, label_sidecar
 from brainshape.io.known_numberings import known_numbering
 from brainshape.io.numbering import named
 from brainshape.io.reading import AnyPath, existing_file, refusing_damage
-from brainshape.io.segments import flatten, segments_in, with_overlaps
+from brainshape.io.segments import flatten, segments_in, with_table
 from brainshape.io.sides import SIDE_NAMES, side_in_name
 from brainshape.notes import Notes
 
@@ -97,10 +97,10 @@ def read_labels(
     if not table and _names_anatomy(structures):
         return labels
     # Segments called "Segment_17" may still follow a known numbering.
-    labels = named(labels, table, notes)
-    if labels.why_unnamed and isinstance(path, str | PathLike):
-        labels = _named_by_bids(labels, Path(name), notes)
-    return replace(labels, structures=with_overlaps(structures, labels.structures))
+    numbered = named(labels, table, notes)
+    if numbered.why_unnamed and isinstance(path, str | PathLike):
+        numbered = _named_by_bids(numbered, Path(name), notes)
+    return with_table(labels, numbered, segments, notes) if segments else numbered
 
 
 def is_volume(path: Path) -> bool:

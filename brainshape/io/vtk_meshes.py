@@ -21,6 +21,7 @@ from brainshape.errors import InputError
 from brainshape.geometry.polydata import from_polydata, to_polydata
 from brainshape.geometry.surface import Surface
 from brainshape.io.limits import MAX_BYTES, check_limit, check_mesh
+from brainshape.io.vtp_sizes import check_vtp_sizes
 
 _LEGACY_COUNTS = re.compile(
     rb"(?i)\n(POINTS|POLYGONS|TRIANGLE_STRIPS|LINES|VERTICES|CELLS|POINT_DATA|CELL_DATA)"
@@ -100,6 +101,7 @@ def _read_vtp(path: Path) -> tuple[vtkPolyData, str]:
     check_mesh(path, vertices, sum(claimed(b"Polys|Strips|Lines|Verts")))
     tuples = max([vertices, *claimed(b"Tuples")])
     check_limit(path, 4 * tuples * sum(claimed(b"Components")), MAX_BYTES, "bytes")
+    check_vtp_sizes(content)
     data = _output(vtkXMLPolyDataReader(), path)
     return data, _field_mark(data)
 

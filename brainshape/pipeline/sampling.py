@@ -69,6 +69,8 @@ def read_signal(path: AnyPath, region: Region, settings: SamplingSettings, notes
         if np.prod(shape) != count and min(shape) > 1:
             notes.extend(volume_notes)
             return _sampled(volume, str(path), region, settings, notes, SILENT)
+    if settings.pial_file:
+        notes.warn(f"{path}: this is on the surface already, so the pial surface was not used.")
     return read_overlay(path, count, notes, side=region.side).reshape(count, -1)
 
 

@@ -92,8 +92,10 @@ def check_cohort(
 
 
 def checked_cohort(source: CohortSource, settings: CheckSettings, notes: Notes) -> Cohort:
-    """The cohort with every column that names files as an input."""
+    """The cohort with the measure's column as its input, or else every column of files."""
     table = with_covariates(read_cohort(source, notes, settings.measure, settings), settings, notes)
+    if settings.measure and table.names_files(settings.measure):
+        return table.with_inputs([settings.measure], ["cortex"])
     known = [column for column in table.columns if side_and_kind(column)[1] in INPUTS]
     known = list(filter(table.names_files, known))
     others = [

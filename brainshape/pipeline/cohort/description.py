@@ -87,11 +87,9 @@ def _sources(cohort: Cohort) -> list[str]:
 
 
 def _starred(path: str, scan: str) -> str:
-    return re.sub(
-        rf"(?<![^\W_]){re.escape(scan)}(?![^\W_])",
-        "*",
-        re.sub(r"\b(sub|ses)-[^\W_]+|(?<=_)ses-[^\W_]+", lambda m: m[0][:4] + "*", path),
-    )
+    if not re.fullmatch(r"sub-[^\W_]+(_(ses|acq|run)-[^\W_]+)*", scan):
+        return re.sub(rf"(?<![^\W_]){re.escape(scan)}(?![^\W_])", "*", path)
+    return re.sub(r"(?<![^\W_])(sub|ses|run)-[^\W_]+", r"\1-*", path)
 
 
 def _column(cohort: Cohort, name: str) -> Column:

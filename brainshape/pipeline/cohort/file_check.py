@@ -89,6 +89,10 @@ def check_files(
         outcomes[index] = outcome
     checks = [outcomes[index] for index in range(len(cohort))]
     compare_scans(cohort, checks, notes)
+    sizes = [size for check in checks for size in check.sizes.values()]
+    only_meshes = sizes and not any(voxel for _, voxel in sizes) and "labels" not in cohort.inputs
+    if settings.label_table and only_meshes:
+        notes.warn(f"{settings.label_table}: no label volume was read, so this table was not used.")
     for row, check in zip(cohort, checks, strict=True):
         check.problems[:] = [f"{row.id}: {text}" for text in dict.fromkeys(check.problems)]
         notes.extend(check.notes)

@@ -281,5 +281,5 @@ LAYOUTS: dict[str, Layout] = {
     "subjects' folders": subjects,
     "FSL FIRST's output": first,
     "SynthSeg's output": synthseg,
-    "files": plain,
+    "a plain folder": plain,
 }

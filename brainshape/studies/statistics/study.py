@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from brainshape.arrays import Floats, Mask
+from brainshape.arrays import Floats, Ints, Mask
 from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.reading import AnyPath
@@ -17,6 +17,7 @@ from brainshape.pipeline.cohort import Cohort, CohortSource, load_cohort
 from brainshape.pipeline.findings import CLUSTERS, DESIGN, MAPS, REGIONS, write_findings
 from brainshape.pipeline.glm import GlmTest, check_model, vertex_glm
 from brainshape.pipeline.masks import read_regions
+from brainshape.pipeline.regions import Region
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
 from brainshape.signals.smoothing import Smoother
@@ -124,7 +125,12 @@ def _smoothed(
     data[:, ~mask] = np.nan
     if fwhm:
         progress(0, "Smoothing")
-        data = Smoother(surface, fwhm)(data.T, progress=progress).T
+        vertices: Ints = np.arange(len(surface.points))
+        if not (surface.face_areas.all() and surface.vertex_areas.all()):  # as fsaverage's lh.orig
+            sound = Region.of(surface, "the common surface", Notes())
+            surface, vertices = sound.surface, sound.vertices
+        smoothed = Smoother(surface, fwhm)(data.T[vertices], progress=progress).T
+        data[:], data[:, vertices] = np.nan, smoothed
     return dict(zip(values, data, strict=True))
 
 
