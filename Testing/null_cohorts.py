@@ -122,4 +122,5 @@ NULLS = {
     "Group by time, 30 and 15, skewed": Null(
         (30, 15), test=CHANGE, skewed=True, visits=(2, 3), atrophy=-0.3
     ),
+    "Three groups of 15, SD x 1.5 and x 2": Null((15, 15, 15), (1, 1.5, 2)),
 }

@@ -214,16 +214,20 @@ def power():
 def histogram_power():
     controls, patients, _ = histograms()
 
-    def row(size):
+    def row(size, varied):
         outcomes, effect = [], patients.mean(axis=0)
         for number, _, designs, random in cohorts(Null((size, size)), 0):
             first, second = (random.permutation(pool)[:size] for pool in (controls, patients))
+            if not varied:
+                first, second = np.split(random.permutation(controls)[: 2 * size], 2)
+                second = second + effect
             logs = np.r_[first, second - effect * (1 - min(2.8 / np.sqrt(size), 1))]
             outcomes.append([histogram(logs, design, number) for design in designs])
-        return [f"{size} and {size}", *percentages(outcomes)]
+        return [f"{size} and {size}" + ", severity varies" * varied, *percentages(outcomes)]
 
     header = ["Design", "Histogram", "with equal"]
-    print_table("Percent of cohorts in which an effect is found", header, map(row, (10, 25)))
+    rows = (row(*case) for case in ((25, False), (10, True), (25, True)))
+    print_table("Percent of cohorts in which an effect is found", header, rows)
 
 
 def main():

@@ -30,8 +30,12 @@ def ours(tested, values, covariates, pooled=False):
 
 
 def on_processor(function, *arguments, **keywords):
-    start, result = time.process_time(), function(*arguments, **keywords)
-    return result, time.process_time() - start
+    """The result, and the lesser processor time of two calls."""
+    seconds = []
+    for _ in range(2):
+        start, result = time.process_time(), function(*arguments, **keywords)
+        seconds.append(time.process_time() - start)
+    return result, min(seconds)
 
 
 def peers():

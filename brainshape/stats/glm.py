@@ -169,11 +169,15 @@ class GLM:
 
         def measures(some: Permutations) -> dict[str, Floats]:
             signed = self.statistics(some)
-            found = {"plain": self._extremity(signed)}
+            if self._side < 0:
+                np.negative(signed, out=signed)
+            scores = {"plain": signed}
             if surface:
-                heights = np.maximum(found["plain"], 0) if self._side else signed
-                found["tfce"] = enhanced(surface, heights, lambda: progress(done))
-            return found
+                heights = np.maximum(signed, 0) if self._side else signed
+                scores["tfce"] = enhanced(surface, heights, lambda: progress(done))
+            if not self._side:
+                np.abs(signed, out=signed)  # A copy would cost a fifth of the whole test.
+            return scores
 
         done, own = 0.0, permutations[part]
         observed = {name: values[0] for name, values in measures(permutations[:1]).items()}

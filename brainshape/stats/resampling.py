@@ -21,7 +21,7 @@ from brainshape.stats.basis import Basis
 from brainshape.stats.people import People
 from brainshape.stats.permutations import Permutations
 from brainshape.stats.sandwich import LEAST_VARIANCE, leverages
-from brainshape.stats.spread import local_factors, magnitudes, scales
+from brainshape.stats.spread import is_balanced, local_factors, magnitudes, scales
 
 CACHE_VALUES = 100_000  # projections worked on at once
 
@@ -47,8 +47,12 @@ class Resampler:
         layers = (groups == np.arange(groups.max() + 1)[:, None]) * self._scales
         first, second = basis.influences[:, self._pairs.T].transpose(1, 2, 0)
         self._single = len(basis.starts) == len(residuals)  # one observation a person
-        products = (first * second).T
-        self._shares = (products - People(basis.variance_groups).changes(products) / 2).T
+        products, cells = (first * second).T, basis.variance_groups
+        if len(self._pairs) > 1 and is_balanced(
+            cells
+        ):  # Welch's F costs them power, as for slopes.
+            cells = 0 * cells
+        self._shares = (products - People(cells).changes(products) / 2).T
         self._weights = layers[:, None] ** 2 * self._shares  # (n_layers, n_pairs, m)
         self._axes, self._layer_of, self._forms = self._projections(layers)
 

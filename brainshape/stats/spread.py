@@ -11,7 +11,14 @@ from brainshape.stats.basis import Basis
 _EVIDENT = 3.0  # the F at which a column is taken to change the variance
 _MOST_COLUMNS = 4
 _WIDEST = 5.0  # the log of a variance over the mean one
+_BALANCED = 1.1  # the ratio of the largest group to the smallest
 _SHUFFLES = 19
+
+
+def is_balanced(groups: Ints) -> bool:
+    """Whether groups are so alike in size that their variances matter little to a test."""
+    sizes = np.bincount(groups)
+    return bool(sizes.max() <= _BALANCED * sizes.min())
 
 
 def magnitudes(basis: Basis, residuals: Floats) -> Floats:

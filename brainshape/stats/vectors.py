@@ -23,10 +23,9 @@ from brainshape.stats.basis import Basis
 from brainshape.stats.design import Design
 from brainshape.stats.glm import GLM, corrected
 from brainshape.stats.permutations import Permutations, permutation_test
-from brainshape.stats.spread import magnitudes, scales
+from brainshape.stats.spread import is_balanced, magnitudes, scales
 
 _FLAT = 1e-6  # of the vectors' length: residuals this small are rounding
-_BALANCED = 1.1  # the ratio of the largest group to the smallest
 _BLOCK_VALUES = 500_000  # projections at a time
 
 
@@ -43,10 +42,10 @@ class VectorTest:
 def vector_relabellings(design: Design, count: int, seed: int) -> Permutations:
     """Those that `pseudo_f` needs for this design."""
     groups, people = design.variance_groups, design.people
-    balanced = groups is not None and design.nuisance.shape[1] == 1
-    if groups is not None and balanced:
-        sizes = np.bincount(groups[people.firsts] if people else groups)
-        balanced = sizes.max() <= _BALANCED * sizes.min()
+    plain = design.nuisance.shape[1] == 1
+    balanced = (
+        groups is not None and plain and is_balanced(groups[people.firsts] if people else groups)
+    )
     return (design.permutations if design.pooled or balanced else design.sign_flips)(count, seed)
 
 

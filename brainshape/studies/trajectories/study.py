@@ -57,7 +57,9 @@ def compare_trajectories(
     """
     settings, notes = settings or TrajectoriesSettings(), Notes()
     table = with_covariates(
-        by_person(read_cohort(cohort, notes, settings=settings), notes), settings, notes
+        by_person(read_cohort(cohort, notes, settings=settings), notes, settings.person),
+        settings,
+        notes,
     )
     table = with_shape_inputs(table, notes)
     column = table.inputs[0]

@@ -27,11 +27,11 @@ class Person:
     years: tuple[float, ...]  # since the first
 
 
-def by_person(table: Cohort, notes: Notes) -> Cohort:
+def by_person(table: Cohort, notes: Notes, column: str = "") -> Cohort:
     """The cohort with a person's id on all their rows, and each one's earliest row first."""
     table.require("time")
-    people, source = person_ids(table)
-    if source:
+    people, source = person_ids(table, column)
+    if source and not column:
         notes.repair(f"{table.path}: no id is repeated, so {source} names the people.")
     rows = table.with_columns({"id": people}).rows
     place = {name: index for index, name in enumerate(dict.fromkeys(row.id for row in rows))}
