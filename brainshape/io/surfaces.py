@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from brainshape.errors import InputError
+from brainshape.geometry.plausibility import USUAL_EXTENTS
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
 from brainshape.io import brainsuite, cortical_meshes, plain_meshes, ply, vtk_meshes
@@ -68,7 +69,7 @@ def read_mesh(path: AnyPath, notes: Notes | None = None) -> Surface:
             if not is_marked_ras(file, header, notes):
                 surface = _between_ras_and_lps(surface)
             if "SPACE=" not in header:
-                _check_assumed_side(file, surface, notes)
+                _check_assumptions(file, surface, notes)
         return surface
     with refusing_damage(file, "a FreeSurfer surface"), np.errstate(all="ignore"):
         if _start(file).startswith(cortical_meshes.FREESURFER_MAGIC):
@@ -117,8 +118,14 @@ def is_marked_ras(file: Path, header: str, notes: Notes) -> bool:
     return bool(mark and mark[1] == "RAS")
 
 
-def _check_assumed_side(file: Path, surface: Surface, notes: Notes) -> None:
-    """Most frames have their origin near the midline, so a name's side can speak against LPS."""
+def _check_assumptions(file: Path, surface: Surface, notes: Notes) -> None:
+    """Hold millimetres to the size of a brain, and LPS to the side in the name.
+
+    Most frames have their origin near the midline.
+    """
+    size = float(np.linalg.norm(np.ptp(surface.points, axis=0))) if len(surface.points) else 0
+    if 0 < size < USUAL_EXTENTS[0] or USUAL_EXTENTS[1] < size < np.inf:
+        notes.warn(f"{file}: as millimetres it is {size:.3g} across. Check its unit.")
     side = side_in_name(file.name)
     if side and len(surface.points):
         across = surface.points[:, 0] * (1 if side == "lh" else -1)

@@ -106,7 +106,6 @@ class Run:
             self._executor = self._job.executor()
             stack.callback(self._executor.close)
             self._check_files()
-            self._warn_of_copies()
             self._tell_design()
             self._cleanup = stack.pop_all()
         return self
@@ -134,11 +133,13 @@ class Run:
             checks = check_files(self._cohort, needs, self._executor, progress, self.notes)
             rows = zip(self._cohort, checks, strict=True)
             self._excluded = {row.id: check.excluded for row, check in rows if check.excluded}
+            stacked = {row.id for row, c in zip(self._cohort, checks, strict=True) if c.stacks}
+            self._warn_of_copies(stacked)
             problems = [check.problems for check in checks]
             if any(problems) and not all(problems):  # If nobody is usable, the refusal says why.
                 self._job.problems([problem for of_row in problems for problem in of_row])
 
-    def _warn_of_copies(self) -> None:
+    def _warn_of_copies(self, stacked: Collection[str]) -> None:
         """Name the ids whose input files are all the same, by path or by content."""
         sums = {
             entry["path"]: "".join(
@@ -152,7 +153,7 @@ class Run:
                 None, map(row.optional_file, self._cohort.inputs if self._cohort else ())
             )
             key = tuple(sums.get(relative_name(file, self._output)) for file in files)
-            if key and all(key):
+            if key and all(key) and row.id not in stacked:
                 owners.setdefault(key, {})[row.id] = None
         for ids in owners.values():
             if len(ids) > 1:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from brainshape.io.reading import existing_file
 from brainshape.io.sides import SIDE_NAMES, check_side, side_of
 from brainshape.io.streamlines import read_streamline_ends
 from brainshape.io.surfaces import SURFACE_SUFFIXES, read_mesh
+from brainshape.io.tables import column_key
 from brainshape.io.transforms import read_transform
 from brainshape.io.volumes import is_volume, read_labels, read_volume, subject_labels
 from brainshape.jobs.executor import Executor, Failure
@@ -73,21 +75,26 @@ def check_files(
     if thorough and settings.surface_file:
         common = _read_mesh(Path(settings.surface_file), notes)[0]
     uses = Counter((column, row[column]) for row in cohort for column in cohort.inputs)
+    # Rows that name the same files, as those of a stack do, are read once.
+    keys = [tuple(map(row.text, cohort.inputs)) for row in cohort]
+    keys = [key if any(key) else (str(index),) for index, key in enumerate(keys)]
+    distinct = list(dict(zip(keys, cohort, strict=True)).items())
     tasks = []
-    for row in cohort:
+    for _, row in distinct:
         sharing = {column: uses[column, row[column]] for column in cohort.inputs}
         tasks.append(partial(_check_row, row, sharing, settings, common, thorough))
-    outcomes: dict[int, ScanCheck] = {}
+    outcomes: dict[tuple[str, ...], ScanCheck] = {}
 
     def report() -> None:
-        progress(len(outcomes) / len(cohort), f"Checking: {len(outcomes)} of {len(cohort)}")
+        progress(len(outcomes) / len(tasks), f"Checking: {len(outcomes)} of {len(tasks)}")
 
     for index, outcome in executor.run(tasks, report):
+        key, row = distinct[index]
         if isinstance(outcome, Failure):
-            outcome.log(f"Checking {cohort.rows[index].id}")
+            outcome.log(f"Checking {row.id}")
             outcome = ScanCheck([outcome.message])
-        outcomes[index] = outcome
-    checks = [outcomes[index] for index in range(len(cohort))]
+        outcomes[key] = outcome
+    checks = [deepcopy(outcomes[key]) for key in keys]
     compare_scans(cohort, checks, notes)
     sizes = [size for check in checks for size in check.sizes.values()]
     only_meshes = sizes and not any(voxel for _, voxel in sizes) and "labels" not in cohort.inputs
@@ -138,7 +145,7 @@ class _Reading:
             if kind != "sphere":
                 box = np.ptp(self.surfaces[path].points, axis=0)
                 self.check.sizes[column] = (float(np.linalg.norm(box)), 0.0)
-        elif content == "overlay" and (self.thorough or side in self.meshes):
+        elif content == "overlay" and (self.thorough or side in self.meshes or sharing > 1):
             self._overlay(column, path, sharing)
         elif content == "volume":
             read_volume(path, self.notes)
@@ -181,13 +188,13 @@ class _Reading:
         values = read_overlay(path, mesh.vertices, self.notes, side=mesh.side)
         if not mesh.vertices and not np.isnan(values).any():  # A sparse file may stop short.
             self.check.lengths[column] = len(values)
-        if kind in ("thickness", self.settings.measure) and values.ndim > 1:
-            if values.shape[1] != sharing:
-                raise InputError(
-                    f"{path}: it has {values.shape[1]} values at each vertex. Give a measure with "
-                    "one, or name a stack of subjects on as many rows."
-                )
+        if values.shape[1:] == (sharing,):
             self.check.stacks.add(column)
+        elif values.ndim > 1 and kind in ("thickness", column_key(self.settings.measure)):
+            raise InputError(
+                f"{path}: it has {values.shape[1]} values at each vertex. Give a measure with "
+                "one, or name a stack of subjects on as many rows."
+            )
         if not np.isfinite(values).any():
             raise InputError(f"{path}: it has no value at any vertex. Make it again.")
 

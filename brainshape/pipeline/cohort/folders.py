@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -101,12 +102,16 @@ def _in_a_result(path: Path, root: Path) -> bool:
     for folder in (path, *path.parents):
         if folder == root:
             break
-        if os.path.lexists(folder / RECORD) or os.path.lexists(folder / PARTIAL):
+        if _result_files(folder) or os.path.lexists(folder / PARTIAL):
             return not any((folder / part).is_dir() for part in ("mri", "surf", "anat"))
-    if not (root / RECORD).is_file():
-        return False
     name = path.relative_to(root).as_posix()
-    return any(f"{file}/".startswith(f"{name}/") for file in read_record(root)["files"])
+    return any(f"{file}/".startswith(f"{name}/") for file in _result_files(root))
+
+
+def _result_files(folder: Path) -> list[str]:
+    with suppress(InputError):  # Other programs write files called result.json too.
+        return read_record(folder)["files"] if (folder / RECORD).is_file() else []
+    return []
 
 
 def _scans(folder: Path, entries: list[Path], notes: Notes) -> tuple[str, list[Scan]]:
