@@ -89,7 +89,7 @@ def test_the_tables_say_what_the_volumes_hold(atlas):
     assert table.texts("group") == ["control", "patient"] * 5
     assert np.allclose(atlas.scores.std(axis=0, ddof=1), 1, atol=0.01)
     assert all(row["kept"] == "1 / 0 / 0" for row in atlas.topology[1:])
-    assert atlas.report.read_text().count("<img") > 15
+    assert atlas.report.read_text("utf-8").count("<img") > 15
 
 
 def test_structures_keep_their_place_and_their_mean_volume(atlas):

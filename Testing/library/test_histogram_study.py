@@ -101,7 +101,7 @@ def test_the_command_finds_the_region_and_says_what_differs(rows):
     assert means.sum(axis=1) == pytest.approx(1, abs=0.01)
     assert result.groups == ["CN", "MCI"] and np.diff(means @ centres) < -0.5
     assert result.histograms(0)[1].shape == (2, 5, 3, 4)
-    assert "MCI against CN" in result.report.read_text()
+    assert "MCI against CN" in result.report.read_text("utf-8")
     words = "stats out --group dx --measure thickness --no-tfce -o model --quiet"
     assert main(words.split()) == 0
     assert (read_mesh("model/result.vtp").arrays["t"][SIMULATOR.region] < 0).all()
@@ -229,5 +229,5 @@ def test_the_simulator_does_what_its_settings_say():
 def test_the_pages_console_example(rows, undrawn, capsys):
     page = Path(__file__).parents[2] / "docs" / "histogram-statistics.md"
     write_table("cohort.csv", [row | {"diagnosis": row["dx"], "site": 1} for row in rows[6:14]])
-    exec(re.findall(r"```python\n(import brainshape.*?)```", page.read_text(), re.S)[0], {})
+    exec(re.findall(r"```python\n(import brainshape.*?)```", page.read_text("utf-8"), re.S)[0], {})
     assert "MCI against CN" in capsys.readouterr().out

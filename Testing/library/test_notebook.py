@@ -49,7 +49,8 @@ def test_a_dataframe_gives_what_its_table_and_the_bare_arrays_give():
     assert in_memory.file("result.vtp").read_bytes() == from_table.file("result.vtp").read_bytes()
     assert in_memory.record["inputs"][0]["path"] == "DataFrame"
     assert (
-        "14 scans of 14 people. group: control (7) and patient (7)" in in_memory.report.read_text()
+        "14 scans of 14 people. group: control (7) and patient (7)"
+        in in_memory.report.read_text("utf-8")
     )
     maps = brainshape.permutation_glm(VALUES, GROUPS, frame["age"], surface=MESH, permutations=49)
     for name, values in maps.items():

@@ -156,7 +156,7 @@ def test_runs_give_the_maps_and_a_scotomas_zone(tmp_path):
     assert np.median(errors(result)) < 0.05
     truth = V1 & (np.abs(E * np.exp(1j * np.radians(ANGLE)) - (4 + 1j)) < 2)
     assert dice(read_label(result.file("scotoma_zone.label"), len(E)), truth) > 0.9
-    assert "Horton and Hoyt" in result.report.read_text()
+    assert "Horton and Hoyt" in result.report.read_text("utf-8")
 
 
 def test_a_blind_fovea_is_still_projected_onto_a_given_v1(analysed):

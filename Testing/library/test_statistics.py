@@ -69,8 +69,8 @@ def test_the_command_finds_a_planted_region(folder):
     assert read_table("out/regions.csv").numbers("percent_below_0.001") == pytest.approx(
         [20, 100], abs=1
     )
-    assert "patient minus control" in result.report.read_text()
-    assert "control (n = 8) and patient (n = 8)" in result.report.read_text()
+    assert "patient minus control" in result.report.read_text("utf-8")
+    assert "control (n = 8) and patient (n = 8)" in result.report.read_text("utf-8")
     peak = result.findings.clusters()[0]
     limits = np.array(expected.confidence_interval())[:, peak["peak_vertex"]]
     assert [peak["peak_effect_low"], peak["peak_effect_high"]] == pytest.approx(limits)
@@ -215,5 +215,5 @@ def test_the_pages_console_example(folder, undrawn, capsys):
     page = Path(__file__).parents[2] / "docs" / "statistics.md"
     rows = zip(read_table("meshes.csv"), ICV, strict=True)
     write_table("cohort.csv", [{**r.cells, "diagnosis": r["group"], "age": v} for r, v in rows])
-    exec(re.findall(r"```python\n(import brainshape.*?)```", page.read_text(), re.S)[0], {})
+    exec(re.findall(r"```python\n(import brainshape.*?)```", page.read_text("utf-8"), re.S)[0], {})
     assert "patient minus control, adjusted for age" in capsys.readouterr().out

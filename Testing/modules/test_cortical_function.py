@@ -35,7 +35,7 @@ def shown(node):
 
 def test_the_documented_example_and_live_smoothing(user):
     user.click("sampleButton")
-    page = (ROOT / "docs/cortical-function.md").read_text()
+    page = (ROOT / "docs/cortical-function.md").read_text("utf-8")
     names = {"slicer": slicer}
     exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)
     result = user.logic.result

@@ -21,7 +21,7 @@ def test_the_example_runs_and_the_scene_follows_the_sliders(host):
     with pytest.raises(InputError, match="no atlas in the scene"):
         user.logic.run("compareSubjects", subjects=people)
 
-    page, names = (ROOT / "docs/shape-complex-atlas.md").read_text(), {"slicer": slicer}
+    page, names = (ROOT / "docs/shape-complex-atlas.md").read_text("utf-8"), {"slicer": slicer}
     exec(re.findall(r"```python\n(.*?)```", page, re.S)[0], names)
     logic, result = user.logic, user.logic.result
     assert min(names["similarity"].values()) > 0.75

@@ -211,7 +211,7 @@ def test_sample_data_and_the_console_example(host):
     user.click("sampleButton")
     assert user.ui.applyButton.enabled
     (example,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/striatal-mapping.md").read_text(), re.S
+        r"```python\n(.*?)```", (ROOT / "docs/striatal-mapping.md").read_text("utf-8"), re.S
     )
     names = {"slicer": slicer}
     exec(example, names)

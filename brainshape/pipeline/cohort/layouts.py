@@ -160,7 +160,7 @@ def _time_points(folder: Path, folders: list[Path], notes: Notes) -> dict[Path, 
     for entry in folders:
         if entry.name not in person and (lists := sorted(entry.glob("base-tps*"))):
             bases.add(entry.name)
-            person |= dict.fromkeys(lists[0].read_text(errors="replace").split(), entry.name)
+            person |= dict.fromkeys(lists[0].read_text("utf-8", "replace").split(), entry.name)
     scans = [entry for entry in folders if entry.name not in bases | redone]
     if len(scans) < len(folders):
         count = len({person.get(entry.name, entry.name) for entry in scans})
