@@ -28,7 +28,7 @@ from brainshape.notes import Notes
 UNLABELLED = -1  # the value of a vertex that belongs to no parcel
 _NO_PARCEL = re.compile(
     r"(unknown|undefined|unlabell?ed|unassigned|none|clearlabel|no[nt]cortex|corpuscallosum"
-    r"|background|(?!.*no[nt]?medialwall).*medialwall\w*)?(roi)?"
+    r"|background|(?!.*no[nt]?medialwall).*medialwall\w*)?"
 )
 _LONGEST_AXIS = 20_000  # of an image. An overlay too long for NIfTI is folded into 27307 x 1 x 6.
 _MOST_COMPRESSED = 2_000_000  # values; beyond this gzip takes long to save a quarter
