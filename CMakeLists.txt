@@ -32,6 +32,7 @@ add_subdirectory(PatchAtlas)
 add_subdirectory(ShapeComplexAtlas)
 add_subdirectory(ShapeTrajectories)
 add_subdirectory(StriatalMapping)
+add_subdirectory(SubcorticalShape)
 
 include(${Slicer_EXTENSION_GENERATE_CONFIG})
 include(${Slicer_EXTENSION_CPACK})

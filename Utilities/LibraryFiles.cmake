@@ -66,6 +66,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/demo/phantom.py
   brainshape/demo/retinotopy.py
   brainshape/demo/striatum.py
+  brainshape/demo/subcortical.py
   brainshape/demo/sulci.py
   brainshape/demo/tracts.py
   brainshape/demo/trajectories.py
@@ -93,6 +94,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/geometry/edge_edits.py
   brainshape/geometry/fairing.py
   brainshape/geometry/handles.py
+  brainshape/geometry/heads.py
   brainshape/geometry/hypersphere.py
   brainshape/geometry/images.py
   brainshape/geometry/laplacian.py
@@ -224,6 +226,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/pipeline/structures/labels.py
   brainshape/pipeline/structures/reconstruction.py
   brainshape/pipeline/structures/surfaces.py
+  brainshape/pipeline/template.py
   brainshape/progress.py
   brainshape/report/__init__.py
   brainshape/report/cohort.py
@@ -240,9 +243,12 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/report/pair.py
   brainshape/report/patches.py
   brainshape/report/render.py
+  brainshape/report/slices.py
   brainshape/report/statistics.py
+  brainshape/report/subcortical.py
   brainshape/report/trajectories.py
   brainshape/rmos/__init__.py
+  brainshape/rmos/compiled.py
   brainshape/rmos/discs.py
   brainshape/rmos/embedding.py
   brainshape/rmos/energy.py
@@ -256,11 +262,14 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/rmos/regulariser.py
   brainshape/rmos/settings.py
   brainshape/rmos/shape.py
+  brainshape/rmos/sides.py
   brainshape/rmos/sliding.py
   brainshape/rmos/solver.py
   brainshape/rmos/spectra.py
   brainshape/rmos/start.py
+  brainshape/rmos/template.py
   brainshape/rmos/unfolding.py
+  brainshape/rmos/upright.py
   brainshape/settings.py
   brainshape/signals/__init__.py
   brainshape/signals/basis.py
@@ -296,6 +305,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/stats/resampling.py
   brainshape/stats/sandwich.py
   brainshape/stats/settings.py
+  brainshape/stats/shape_model.py
   brainshape/stats/spread.py
   brainshape/stats/threats.py
   brainshape/stats/variables.py
@@ -404,6 +414,21 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/striatum/settings.py
   brainshape/studies/striatum/study.py
   brainshape/studies/striatum/subjects.py
+  brainshape/studies/subcortical/__init__.py
+  brainshape/studies/subcortical/commands.py
+  brainshape/studies/subcortical/inputs.py
+  brainshape/studies/subcortical/layout.py
+  brainshape/studies/subcortical/mapping.py
+  brainshape/studies/subcortical/measures.py
+  brainshape/studies/subcortical/names.py
+  brainshape/studies/subcortical/outputs.py
+  brainshape/studies/subcortical/qc.py
+  brainshape/studies/subcortical/result.py
+  brainshape/studies/subcortical/settings.py
+  brainshape/studies/subcortical/study.py
+  brainshape/studies/subcortical/subjects.py
+  brainshape/studies/subcortical/templates.py
+  brainshape/studies/subcortical/testing.py
   brainshape/studies/table.py
   brainshape/studies/trajectories/__init__.py
   brainshape/studies/trajectories/change.py

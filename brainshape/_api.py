@@ -64,6 +64,12 @@ from brainshape.studies.patch_atlas import (
 from brainshape.studies.retinotopy import RetinotopyResult, RetinotopySettings, map_retinotopy
 from brainshape.studies.statistics import StatisticsResult, StatisticsSettings, vertex_statistics
 from brainshape.studies.striatum import StriatumResult, StriatumSettings, map_cohort
+from brainshape.studies.subcortical import (
+    StructureResult,
+    SubcorticalResult,
+    SubcorticalSettings,
+    subcortical_shape,
+)
 from brainshape.studies.trajectories import (
     TrajectoriesResult,
     TrajectoriesSettings,

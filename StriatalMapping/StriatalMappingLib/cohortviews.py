@@ -17,7 +17,7 @@ _mapping = lru_cache(2)(StriatumResult.mapping)
 def drawCohort(result: StriatumResult, structure: str, stage: Stage, controls: Controls) -> None:
     atlases = {"atlas": _("Labelled atlas"), "probability": _("Probabilistic atlas")}
     whole = {**(atlases if result.atlas else {}), "mean": _("Mean shape and quality table")}
-    view = controls.choice("view", whole | PairViews.options())
+    view = controls.choice("view", whole | (PairViews.options() if result.reference else {}))
     columns = {name: [row[name] for row in result.quality] for name in result.quality[0]}
     stage.table("quality", columns, show=view == "mean")
     if view not in whole:
@@ -34,10 +34,11 @@ def drawCohort(result: StriatumResult, structure: str, stage: Stage, controls: C
     if "part" in result.mean.arrays and controls.flag("borders", True):
         stage.lines("borders", label_borders(result.mean, result.mean.arrays["part"]), radius=0.25)
     summary = _("{count} subjects, mapped to {reference}. Flagged by QC: {flagged}.")
+    reference = result.reference or _("a template")
     flagged = sum(bool(row["flags"]) for row in result.quality)
     controls.text(
         "summary",
-        summary.format(count=len(result.subjects), reference=result.reference, flagged=flagged),
+        summary.format(count=len(result.subjects), reference=reference, flagged=flagged),
     )
 
 

@@ -32,6 +32,7 @@ COHORTS = {
     "particles": {"visits.csv": ""},  # written below
 }
 OPTIONS = {
+    "subcortical": "--structures 12 --vertices 100 --label-table freesurfer",
     "striatum": "--structure 12 --vertices 100 --label-table freesurfer "
     "--regions front=superiorfrontal,back=superiorparietal",
     "complex-atlas": "--structures 12",

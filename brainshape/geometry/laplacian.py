@@ -10,6 +10,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from brainshape.arrays import Floats
 from brainshape.geometry.surface import Surface
+from brainshape.geometry.vectors import row_sums
 
 _LARGE = 20_000  # unknowns
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
@@ -35,12 +36,12 @@ class EdgeMetric:
     @cached_property
     def _corner_products(self) -> Floats:
         """(n_faces, 3): twice the dot product of the two sides at each corner."""
-        return self.squared_sides.sum(axis=1, keepdims=True) - 2 * self.squared_sides
+        return row_sums(self.squared_sides)[:, None] - 2 * self.squared_sides
 
     @cached_property
     def face_areas(self) -> Floats:
         """(n_faces,) in mm^2; 0 where the triangle inequality fails."""
-        return np.sqrt(np.maximum((self.squared_sides * self._corner_products).sum(axis=1), 0)) / 4
+        return np.sqrt(np.maximum(row_sums(self.squared_sides * self._corner_products), 0)) / 4
 
     @cached_property
     def cotangents(self) -> Floats:
@@ -64,13 +65,9 @@ class EdgeMetric:
         start, end = self.surface.edges.T
         weights = self.edge_weights
         diagonal = np.bincount(start, weights, count) + np.bincount(end, weights, count)
-        vertices = np.arange(count)
-        return sparse.csr_array(
-            (
-                np.r_[-weights, -weights, diagonal],
-                (np.r_[start, end, vertices], np.r_[end, start, vertices]),
-            )
-        )
+        pattern = self.surface.matrix_pattern
+        entries = np.concatenate([-weights, diagonal])[pattern.data]
+        return sparse.csr_array((entries, pattern.indices.copy(), pattern.indptr.copy()))
 
     def spread(self, amounts: Floats, sigma: float) -> Floats:
         """The density, per mm^2, of (n_vertices, ...) amounts spread over about `sigma` mm.
@@ -84,9 +81,9 @@ class EdgeMetric:
         """Chain derivatives by `edge_weights` and `vertex_areas` to the log lengths, (n_edges,)."""
         by_cotangent = by_edge_weight[self.surface.face_edges] / 2
         areas = self.face_areas[:, None]
-        by_area = by_vertex_area[self.surface.faces].sum(axis=1, keepdims=True) / 3
-        by_area -= (by_cotangent * self.cotangents).sum(axis=1, keepdims=True) / areas
-        by_square = (by_cotangent.sum(axis=1, keepdims=True) - 2 * by_cotangent) / (4 * areas)
+        by_area = row_sums(by_vertex_area[self.surface.faces])[:, None] / 3
+        by_area -= row_sums(by_cotangent * self.cotangents)[:, None] / areas
+        by_square = (row_sums(by_cotangent)[:, None] - 2 * by_cotangent) / (4 * areas)
         by_square += by_area * self.cotangents / 4
         return self.sum_on_edges(2 * self.squared_sides * by_square)
 

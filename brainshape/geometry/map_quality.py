@@ -3,6 +3,7 @@
 import numpy as np
 
 from brainshape.arrays import Floats, Mask
+from brainshape.geometry.procrustes import aligned
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
 
@@ -33,20 +34,31 @@ def log_jacobian(source: Surface, images: Floats) -> Floats:
     return np.log(np.maximum(ratio, _LEAST_AREA_RATIO))
 
 
+def departure(images: Floats, source: Surface) -> Floats:
+    """(n_vertices, 3) in mm: from each vertex to its image, with pose and size taken out."""
+    offsets = aligned(images, source.points, source.vertex_areas) - source.centre
+    sizes = [
+        source.vertex_areas @ np.sum(x**2, axis=1) for x in (offsets, source.points - source.centre)
+    ]
+    return offsets * np.sqrt(sizes[1] / sizes[0]) + source.centre - source.points
+
+
 def round_trip(source: Surface, to_target: SurfaceMap, back: SurfaceMap) -> Floats:
     """(n_vertices,): how far from itself each vertex returns, in mm."""
     return np.linalg.norm(to_target.pull_back(back.points) - source.points, axis=1)
 
 
-def map_quality(source: Surface, to_target: SurfaceMap, back: SurfaceMap) -> dict[str, float]:
-    """Folded triangles in per cent, the mean round trip in mm, and area distortion.
-
-    Area distortion is the mean absolute log2 ratio of each triangle's share of the total area.
-    """
+def area_distortion(source: Surface, to_target: SurfaceMap) -> float:
+    """The mean absolute log2 ratio of each triangle's share of the total area."""
     shares = source.with_points(to_target.points).face_areas / to_target.target.area
     ratios = np.maximum(shares / source.face_areas * source.area, _LEAST_AREA_RATIO)
+    return float(np.abs(np.log2(ratios)).mean())
+
+
+def map_quality(source: Surface, to_target: SurfaceMap, back: SurfaceMap) -> dict[str, float]:
+    """Folded triangles in per cent, the mean round trip in mm, and area distortion."""
     return {
         "folded_percent": float(100 * folded_faces(source, to_target).mean()),
         "round_trip_mm": float(round_trip(source, to_target, back).mean()),
-        "area_distortion": float(np.abs(np.log2(ratios)).mean()),
+        "area_distortion": area_distortion(source, to_target),
     }

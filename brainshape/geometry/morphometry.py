@@ -7,6 +7,7 @@ import numpy as np
 
 from brainshape.arrays import Floats
 from brainshape.geometry.map_quality import log_jacobian
+from brainshape.geometry.procrustes import aligned as rigidly_aligned
 from brainshape.geometry.procrustes import aligned_along_normals, mean_shape
 from brainshape.geometry.surface import Surface
 
@@ -52,6 +53,21 @@ class Morphometry:
                 shape[:] = aligned_along_normals(shape, mean, heights)
             points = aligned.mean(axis=0)
         return cls(Surface(points, frame.faces), aligned, radii)
+
+    @classmethod
+    def against(
+        cls, mean: Surface, usual: Floats, shapes: Floats, thickness: Floats, remove_size: bool
+    ) -> "Morphometry":
+        """As `of`, from a given mean of (n_vertices,) `usual` thickness. Nobody affects another."""
+        weights, centre = mean.vertex_areas, mean.centre
+        moved = np.array([rigidly_aligned(shape, mean.points, weights) for shape in shapes])
+        if remove_size:
+            squares = np.sum((np.array([mean.points, *moved]) - centre) ** 2, axis=2) @ weights
+            zooms = np.sqrt(squares[0] / squares[1:])[:, None]
+            moved, thickness = centre + (moved - centre) * zooms[..., None], thickness * zooms
+        for shape, heights in zip(moved, thickness - usual, strict=True):
+            shape[:] = aligned_along_normals(shape, mean, heights)
+        return cls(mean, moved, thickness)
 
     def measures(self, subject: int) -> dict[str, Floats]:
         """`log_jacobian`; and in mm `displacement`, its whole vector, and any `thickness`."""

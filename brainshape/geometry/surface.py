@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from brainshape.arrays import Floats, Ints, Mask, Values
-from brainshape.geometry.vectors import cross, lengths
+from brainshape.geometry.vectors import cross, lengths, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +98,14 @@ class Surface:
         return sparse.csr_array((np.ones(len(ends)), ends.T), shape=(len(self.points),) * 2)
 
     @cached_property
+    def matrix_pattern(self) -> sparse.csr_array:
+        """`adjacency` with a diagonal. An entry is its edge, or n_edges + its vertex."""
+        count, (start, end) = len(self.points), self.edges.T
+        edges, vertices = np.arange(len(start)), np.arange(count)
+        where = np.r_[start, end, vertices], np.r_[end, start, vertices]
+        return sparse.csr_array((np.r_[edges, edges, len(edges) + vertices], where))
+
+    @cached_property
     def incidence(self) -> sparse.csr_array:
         """(n_vertices, n_faces), with a 1 where a vertex is a corner of a face."""
         corners = self.faces.ravel()
@@ -130,6 +138,23 @@ class Surface:
         """(n_vertices, 3) outward unit normals, weighted by face area."""
         total = self.incidence @ self.area_vectors
         return total / np.maximum(np.linalg.norm(total, axis=1, keepdims=True), 1e-300)
+
+    @cached_property
+    def hat_gradients(self) -> Floats:
+        """(n_faces, 3, 3): the gradient of each corner's barycentric weight."""
+        corners = self.points[self.faces]
+        opposite = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
+        return np.cross((self.area_vectors / self.face_areas[:, None] ** 2)[:, None], opposite) / 2
+
+    def gradients(self, values: Floats) -> Floats:
+        """(n_vertices, k, 3): of (n_vertices, k) values, averaged round each vertex."""
+        slopes = values[self.faces].transpose(0, 2, 1) @ self.hat_gradients
+        sums = self.incidence @ (slopes.reshape(len(slopes), -1) * self.face_areas[:, None])
+        return (sums / 3 / self.vertex_areas[:, None]).reshape(len(sums), -1, 3)
+
+    def normals_at(self, points: Floats) -> Floats:
+        """The `vertex_normals` of the same triangles at other (n_vertices, 3) positions."""
+        return unit(self.incidence @ self.with_points(points).area_vectors)
 
     @property
     def area(self) -> float:

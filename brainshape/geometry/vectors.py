@@ -10,6 +10,11 @@ def dot(a: Floats, b: Floats) -> Floats:
     return np.einsum("...i,...i->...", a, b)
 
 
+def row_sums(triples: Floats) -> Floats:
+    """As ``sum(axis=1)`` of an (n, 3) array, and several times as fast."""
+    return triples[:, 0] + triples[:, 1] + triples[:, 2]
+
+
 def unit(vectors: Floats) -> Floats:
     """The rows at length 1; zero rows stay zero."""
     return vectors / np.maximum(np.sqrt(dot(vectors, vectors)), 1e-300)[..., None]

@@ -48,6 +48,7 @@ MEASURES = {
     for measure in (
         THICKNESS,
         Measure("displacement", "mm", centred=True),
+        Measure("thickness_asymmetry", "mm", centred=True),
         Measure("departure", "mm", centred=True),
         Measure("log_jacobian", centred=True),
         Measure("log_jacobian_per_year", centred=True),

@@ -67,7 +67,10 @@ class Run:
         cohort: Cohort | None = None,
         inputs: Iterable[AnyPath] = (),
         notes: Notes | None = None,
+        check: bool = True,
     ) -> None:
+        """A study whose first step reads every file can do without the `check` of them."""
+        self._check = check
         self._job = job or Job()
         self._output = Path(output)
         self._cohort, self._settings = cohort, settings
@@ -128,7 +131,7 @@ class Run:
 
     def _check_files(self) -> None:
         """Tell of unusable files at once. Their subjects fail later, in the study's words."""
-        if self._cohort and self._cohort.inputs:
+        if self._check and self._cohort and self._cohort.inputs:
             needs, progress = CheckSettings.like(self._settings), self.progress.part(0, 0)
             checks = check_files(self._cohort, needs, self._executor, progress, self.notes)
             rows = zip(self._cohort, checks, strict=True)
@@ -232,6 +235,11 @@ class Run:
         """For work outside `map`: refuse a subject whose files are in another unit."""
         if subject in self._excluded:
             raise InputError(self._excluded[subject])
+
+    def announce_failures(self) -> None:
+        """Tell of those so far at once, ahead of the long work."""
+        if self.failed:
+            self._job.problems([f"{name}: {cause}" for name, cause in self.failed.items()])
 
     def fail(self, name: str | Unit, cause: str) -> None:
         """Leave out a subject, or only one structure of a subject."""

@@ -40,13 +40,13 @@ def final_maps(
     ]
     if not unfold:
         return agreed
-    return [_unfolded(shapes[i], shapes[1 - i], agreed[i], spaces[1 - i]) for i in (0, 1)]
+    return [without_folds(shapes[i], shapes[1 - i], agreed[i], spaces[1 - i]) for i in (0, 1)]
 
 
-def _unfolded(source: Shape, target: Shape, current: SurfaceMap, space: Floats) -> SurfaceMap:
+def without_folds(source: Shape, target: Shape, current: SurfaceMap, space: Floats) -> SurfaceMap:
     """Move the corners of folded triangles towards their neighbours, in the target's `space`.
 
-    Returns the map with the fewest folds on the way, which is `found` if none is better.
+    Returns the map with the fewest folds on the way, which is `current` if none is better.
     """
     adjacency = source.surface.adjacency
     average = (adjacency / adjacency.sum(axis=1)[:, None]).tocsr()

@@ -4,15 +4,20 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
-from brainshape.arrays import Ints
+from brainshape.arrays import Floats, Ints
 from brainshape.geometry.laplacian import EdgeMetric
 from brainshape.geometry.sampling import farthest_points
 from brainshape.geometry.spectrum import Spectrum, eigenpairs
 from brainshape.geometry.surface import Surface
 from brainshape.rmos.nearest import EmbeddedSearch
 
+SAMPLES = 400  # the fewest landmarks
+
 _LANDMARKS = 1200
+_WARP_CENTRES = 125
+_WARP_WIDTH = 0.2  # of the square root of the area: 13 mm on a striatum
 
 
 def basis_size(order: int) -> int:
@@ -40,12 +45,16 @@ class Shape:
     @cached_property
     def landmarks(self) -> Ints:
         """Vertices, of which any first few are evenly spread."""
-        return farthest_points(self.surface.points, _LANDMARKS)
+        return farthest_points(self.surface.points, _LANDMARKS if self._is_large else SAMPLES)
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.areas) > _LANDMARKS
 
     @cached_property
     def nearest(self) -> EmbeddedSearch:
         """Finds points on this surface in any embedding."""
-        return EmbeddedSearch(self.surface, self.landmarks)
+        return EmbeddedSearch(self.surface, self.landmarks if self._is_large else None)
 
     @cached_property
     def edge_differences(self) -> sparse.csr_array:
@@ -53,3 +62,13 @@ class Shape:
         edges = self.surface.edges
         signs = np.tile([1.0, -1.0], len(edges))
         return sparse.csr_array((signs, edges.flatten(), np.arange(0, edges.size + 1, 2)))
+
+    @cached_property
+    def warp_basis(self) -> Floats:
+        """(n_vertices, 4 + n_modes): 1, x, y, z, then a Gaussian kernel's modes, of unit norm."""
+        points, centres = self.surface.points, self.landmarks[:_WARP_CENTRES]
+        kernel = np.exp(-cdist(points, points[centres], "sqeuclidean") / _WARP_WIDTH**2)
+        values, vectors = np.linalg.eigh(kernel[centres])
+        keep = values > 1e-4 * values[-1]
+        modes = kernel @ vectors[:, keep] / np.sqrt(values[keep])
+        return np.c_[np.ones(len(points)), points, modes]

@@ -80,13 +80,11 @@ class _Slider:
         )
         frames = np.stack([first, np.cross(unit(source_mesh.area_vectors), first) * sign], axis=1)
         self._slopes = np.einsum(
-            "fad,fcd->fac", frames, _hat_gradients(source_mesh)
+            "fad,fcd->fac", frames, source_mesh.hat_gradients
         )  # (n_faces, 2, 3)
         self._products = np.einsum("fac,fae->fce", self._slopes, self._slopes)
-        self._hats = _hat_gradients(other)
-        slopes = np.einsum("fck,fcd,f->fkd", features[1][other.faces], self._hats, other.face_areas)
-        slopes = other.incidence @ slopes.reshape(len(slopes), -1) / 3 / other.vertex_areas[:, None]
-        self._gradients = slopes.reshape(len(slopes), -1, 3)
+        self._hats = other.hat_gradients
+        self._gradients = other.gradients(features[1])
         loop = other.points[np.r_[self.target.border, self.target.border[0]]]
         self._length = np.linalg.norm(np.diff(loop, axis=0), axis=1).sum()
         self._tangents = unit(np.diff(loop, axis=0))
@@ -188,12 +186,3 @@ class _Slider:
 
 def _at_unit_area(surface: Surface) -> Surface:
     return Surface(surface.points / surface.area**0.5, surface.faces)
-
-
-def _hat_gradients(surface: Surface) -> Floats:
-    """(n_faces, 3, 3): the gradient of each corner's barycentric weight."""
-    corners = surface.points[surface.faces]
-    opposite = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
-    return (
-        np.cross((surface.area_vectors / surface.face_areas[:, None] ** 2)[:, None], opposite) / 2
-    )

@@ -1,6 +1,7 @@
 """RMOS: alternate beta-maps and metric steps while the order of the embedding rises."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 
@@ -45,7 +46,7 @@ def rmos(
     """
     settings = settings or RmosSettings()
     surfaces = source, target
-    _check(surfaces, names)
+    check_pair(surfaces, names)
     chosen = settings.features or default_features(surfaces)
     features = feature_matrices(surfaces, chosen, names)
     order = min(settings.order, *(len(surface.points) // 3 for surface in surfaces))
@@ -56,18 +57,9 @@ def rmos(
     else:
         maps = _onto([shape.surface for shape in shapes], start)
 
-    metrics, pose = MetricPair(shapes, settings), PoseFeatures(shapes, settings.pose_weight)
-    history = []
-    for iteration, stage_order in enumerate(_orders(order, settings.iterations)):
-        progress(0.3 + 0.7 * iteration / settings.iterations, "Optimising the metrics")
-        metrics.set_order(stage_order)
-        maps, misfit = _beta_maps(shapes, metrics.energy(maps).points, features, pose, maps)
-        energy = metrics.descend(maps, _STEPS_PER_ITERATION if settings.optimise_metric else 0)
-        history.append(
-            (stage_order, misfit, energy.distance, energy.penalty, misfit + energy.value)
-        )
-
-    maps = final_maps(shapes, energy.points, pose, maps, unfold)
+    maps, metrics, history = optimised_maps(
+        shapes, features, maps, replace(settings, order=order), progress.part(0.3, 1), unfold
+    )
     spectra = matched_spectra(shapes, metrics.embeddings, maps[0])
     optimised = [
         OptimisedSurface(log_ratios, partial(itemgetter(side), spectra))
@@ -87,7 +79,30 @@ def rmos(
     )
 
 
-def _check(surfaces: Sequence[Surface], names: Sequence[str]) -> None:
+def optimised_maps(
+    shapes: Sequence[Shape],
+    features: Sequence[Floats],
+    maps: Maps,
+    settings: RmosSettings,
+    progress: Progress = SILENT,
+    unfold: bool = True,
+) -> tuple[list[SurfaceMap], MetricPair, list[tuple[float, ...]]]:
+    """From rough maps between the shapes: the final maps, the metrics, and `ENERGY_TERMS`."""
+    metrics, pose = MetricPair(shapes, settings), PoseFeatures(shapes, settings.pose_weight, maps)
+    history: list[tuple[float, ...]] = []
+    for iteration, stage_order in enumerate(_orders(settings.order, settings.iterations)):
+        progress(iteration / settings.iterations, "Optimising the metrics")
+        metrics.set_order(stage_order)
+        maps, misfit = _beta_maps(shapes, metrics.energy(maps).points, features, pose, maps)
+        energy = metrics.descend(maps, _STEPS_PER_ITERATION if settings.optimise_metric else 0)
+        history.append(
+            (stage_order, misfit, energy.distance, energy.penalty, misfit + energy.value)
+        )
+    return final_maps(shapes, energy.points, pose, maps, unfold), metrics, history
+
+
+def check_pair(surfaces: Sequence[Surface], names: Sequence[str]) -> None:
+    """Refuse two surfaces that cannot be mapped to each other."""
     for surface, name in zip(surfaces, names, strict=True):
         if len(surface.points) < _LEAST_VERTICES:
             raise InputError(

@@ -14,12 +14,11 @@ import numpy as np
 from brainshape.arrays import Floats, Ints
 from brainshape.geometry.procrustes import best_rotation
 from brainshape.geometry.surface_map import SurfaceMap
-from brainshape.progress import Progress
+from brainshape.progress import SILENT, Progress
 from brainshape.rmos.nearest import nearest_rows
 from brainshape.rmos.pose import NORMAL, POSITION
-from brainshape.rmos.shape import Shape
+from brainshape.rmos.shape import SAMPLES, Shape
 
-_SAMPLES = 400
 _SEARCHED_ORDER = 5
 _REFINED_ORDER = 12
 _KEPT_EMBEDDINGS, _KEPT_AXES = 25, 12  # the first is the paper's best tenth
@@ -46,12 +45,15 @@ class _Samples:
 
 
 def first_maps(
-    shapes: Sequence[Shape], features: Sequence[Floats], pose_weight: float, progress: Progress
+    shapes: Sequence[Shape],
+    features: Sequence[Floats],
+    pose_weight: float,
+    progress: Progress = SILENT,
 ) -> list[SurfaceMap]:
     """Maps in both directions between the unit-area surfaces."""
     order = min(_REFINED_ORDER, *(len(shape.spectrum.values) - 1 for shape in shapes))
     few = [
-        _Samples.of(shape, values, order, shape.landmarks[:_SAMPLES])
+        _Samples.of(shape, values, order, shape.landmarks[:SAMPLES])
         for shape, values in zip(shapes, features, strict=True)
     ]
     guesses = [
@@ -121,8 +123,8 @@ def _joint(
     few: Sequence[_Samples], match: Match, side: int, wanted: Sequence[_Samples], pose_weight: float
 ) -> tuple[Floats, Floats]:
     """`wanted[side]` and the other in one space, with the transforms that fit `match` on `few`."""
-    rows = np.r_[np.arange(len(match[side])), match[1 - side]]
-    images = np.r_[match[side], np.arange(len(match[1 - side]))]
+    rows = np.concatenate([np.arange(len(match[side])), match[1 - side]])
+    images = np.concatenate([match[side], np.arange(len(match[1 - side]))])
     moving, other = few[side], few[1 - side]
     rotation = best_rotation(moving.embedding[rows].T @ other.embedding[images])
     points = moving.points[rows]

@@ -34,6 +34,17 @@ class Study:
 
 STUDIES = (
     Study(
+        "subcortical",
+        {
+            "subcortical": (
+                "Map every subcortical structure of a cohort, check each, and test them as one."
+            ),
+        },
+        results=("subcortical",),
+        demos={"subcortical": "subcortical.subcortical_demo"},
+        columns=("labels|surface",),
+    ),
+    Study(
         "pair",
         {
             "map": "Map two surfaces to each other by RMOS.",

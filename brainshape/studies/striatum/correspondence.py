@@ -20,7 +20,7 @@ from brainshape.studies.striatum.settings import StriatumSettings
 class Correspondence:
     """Every surface has the reference's triangles, and the subject's arrays pulled back."""
 
-    reference: str
+    reference: str  # an id; empty for a template
     mean: Surface  # in the reference's pose
     corresponded: Mapping[str, Surface]  # by id, in each subject's own frame
     aligned: Mapping[str, Surface]  # by id, in the mean's frame
@@ -31,11 +31,11 @@ class Correspondence:
         folder: Path,
         stems: Mapping[str, str],
         reference: str,
+        frame: Surface,
         mirrored: Sequence[bool],
         settings: StriatumSettings,
     ) -> "Correspondence":
         """From the surfaces and maps in a result folder, whose file names are `stems` by id."""
-        frame = read_mesh(folder / SURFACE.format(stems[reference]))
         carried, radii = [], []
         for stem, flip in zip(stems.values(), mirrored, strict=True):
             mesh = read_mesh(folder / SURFACE.format(stem))

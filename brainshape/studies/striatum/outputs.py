@@ -39,8 +39,8 @@ def write_outputs(
     flagged = sum(bool(row["flags"]) for row in qc)
     run.write_report(
         f"Cohort map: {settings.structure}" if "part" in cohort.mean.arrays else "Cohort map",
-        f"Mapped by RMOS to {cohort.reference}: {len(stems)} of {len(stems) + len(run.failed)} "
-        f"subjects. Flagged by QC: {flagged or 'none'}.",
+        f"Mapped by RMOS to {cohort.reference or 'a template'}: {len(stems)} of "
+        f"{len(stems) + len(run.failed)} subjects. Flagged by QC: {flagged or 'none'}.",
         sections,
     )
     return {"quality": qc, "regions": regions if atlas else []}

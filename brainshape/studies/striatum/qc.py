@@ -35,8 +35,9 @@ def qc_table(
     measures = {
         measure: np.array([row[measure] for row in rows], float)
         for measure in (*_OF_THE_MAP, "distance_from_mean_mm", "volume_mm3")
+        if measure in rows[0]
     }
-    for measure in _OF_THE_MAP:  # The reference's map to itself is perfect, and says nothing.
+    for measure in _OF_THE_MAP if cohort.reference else ():  # Its map to itself says nothing.
         measures[measure][list(maps).index(cohort.reference)] = np.nan
     scores, flags = flag_outliers(measures, either_way=["volume_mm3"])
     usually_mirrored = np.mean([each["mirrored"] for each in maps.values()]) > 0.5

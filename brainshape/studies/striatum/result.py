@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.mappings import read_mapping
 from brainshape.io.results import RankedResult, StoredSettings
@@ -21,7 +22,7 @@ class StriatumResult(RankedResult):
 
     @property
     def reference(self) -> str:
-        """The id of the subject that everyone was mapped to."""
+        """The id of the subject that everyone was mapped to; empty if that was a template."""
         return self.record["reference"]
 
     @property
@@ -53,5 +54,9 @@ class StriatumResult(RankedResult):
 
     def mapping(self, subject: str) -> PairMapping:
         """The maps between a subject (the source) and the reference (the target)."""
+        if not self.reference:
+            raise InputError(
+                f"{self.folder}: its maps go one way, from a template. Use `corresponded`."
+            )
         path = self._subject_file(MAPPING, subject)
         return read_mapping(path, self.surface(subject), self.surface(self.reference))

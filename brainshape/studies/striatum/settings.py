@@ -14,6 +14,14 @@ class StriatumSettings(RmosSettings, SurfaceSettings):
     """How a cohort is mapped, and its connectivity atlas made."""
 
     reference: str = setting("", "The id of the subject to map to. If empty, the most central.")
+    build_template: bool = setting(
+        False,
+        "Map to an unbiased template of the cohort, for which the reference is only the seed.",
+        formerly=False,
+    )
+    template: str = setting(
+        "", "An earlier result, whose template is used instead.", names="folder", formerly=""
+    )
     remove_size: bool = setting(False, "Scale everyone to the mean size before measuring.")
     align: str = setting(
         "medial",

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from brainshape.errors import InputError
+from brainshape.geometry.surface import Surface
 from brainshape.io.file_names import safe_file_names
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import QUALITY, SUBJECTS
+from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import CohortSource, load_cohort
@@ -14,7 +17,15 @@ from brainshape.pipeline.mapping import warn_of_unshared_context
 from brainshape.pipeline.reference import check_reference, choose_reference
 from brainshape.pipeline.run import Run
 from brainshape.pipeline.structures.surfaces import with_shape_inputs
+from brainshape.pipeline.template import (
+    TEMPLATE,
+    Member,
+    map_to_template,
+    require_closed,
+    stored_template,
+)
 from brainshape.rmos.features import CONTEXT_PREFIX, CURVATURE, feature_weights
+from brainshape.rmos.template import Pose
 from brainshape.studies.striatum import connectivity
 from brainshape.studies.striatum.correspondence import Correspondence
 from brainshape.studies.striatum.outputs import write_outputs
@@ -30,7 +41,7 @@ from brainshape.studies.striatum.result import (
 from brainshape.studies.striatum.settings import StriatumSettings
 from brainshape.studies.striatum.subjects import map_to_reference, prepare
 
-_WRITES = ("surfaces", "maps", "corresponded", MEAN, ATLAS, QUALITY, SUBJECTS)
+_WRITES = ("surfaces", "maps", "corresponded", MEAN, TEMPLATE, ATLAS, QUALITY, SUBJECTS)
 
 
 def map_cohort(
@@ -61,13 +72,15 @@ def map_cohort(
     region_names(settings.regions)
     check_reference(table, settings.reference)
     stems, inputs = safe_file_names(table.ids), (settings.label_table, settings.parcellation_table)
+    kept = [StriatumResult(settings.template).file(TEMPLATE)] if settings.template else []
+    stored = stored_template(kept[0]) if kept else None
     with Run(
         StriatumResult.kind,
         output,
         settings,
         job,
         cohort=table,
-        inputs=inputs,
+        inputs=(*inputs, *kept),
         writes=_WRITES,
         notes=notes,
     ) as run:
@@ -78,32 +91,38 @@ def map_cohort(
         }
         shapes = run.map("Making surfaces", prepare, tasks, run.progress.part(0, 0.3))
         run.require(shapes, 1)
-        features = _shared_features(shapes, settings, run)
+        features = _shared_features(shapes, settings, run, stored)
         shapes = {name: shape for name, shape in shapes.items() if name not in run.failed}
 
-        # Everyone is mapped by RMOS to the subject with the most central spectrum.
+        # Everyone is mapped by RMOS to the subject with the most central spectrum, or a template.
         signatures = {name: shape["signature"] for name, shape in shapes.items()}
-        reference = choose_reference(run, signatures, settings.reference)
-        tasks = {
-            name: (
-                (files[name], files[reference]),
-                (name, reference),
-                replace(settings, features=features),
-                run.path(MAPPING.format(stems[name])),
+        reference = "" if stored else choose_reference(run, signatures, settings.reference)
+        frame, progress = stored or read_mesh(files[reference]), run.progress.part(0.3, 0.92)
+        outputs = {name: run.path(MAPPING.format(stems[name])) for name in shapes}
+        chosen = replace(settings, features=features)
+        if stored or settings.build_template:
+            members = {n: Member(files[n], outputs[n], Pose(may_mirror=True)) for n in shapes}
+            require_closed(frame, reference)
+            vertices, reference = 0 if stored else settings.vertices, ""
+            frame, maps = map_to_template(
+                run, settings.structure, members, frame, chosen, progress, vertices
             )
-            for name in shapes
-        }
-        progress = run.progress.part(0.3, 0.92)
-        maps = run.map(
-            "Mapping", map_to_reference, tasks, progress, depends_on=(reference, features)
-        )
+            write_surface(frame, run.path(TEMPLATE))
+        else:
+            tasks = {
+                n: ((files[n], files[reference]), (n, reference), chosen, outputs[n])
+                for n in shapes
+            }
+            maps = run.map(
+                "Mapping", map_to_reference, tasks, progress, depends_on=(reference, features)
+            )
         run.require(maps, min(len(shapes), 2))
 
         # The corresponded meshes are aligned and averaged, and measured from the mean.
         run.progress(0.92, "Averaging")
         stems = {name: stems[name] for name in maps}
         mirrored = [mapping["mirrored"] for mapping in maps.values()]
-        meshes = Correspondence.read(run.folder, stems, reference, mirrored, settings)
+        meshes = Correspondence.read(run.folder, stems, reference, frame, mirrored, settings)
         qc = qc_table(meshes, shapes, maps)
         atlas = connectivity.cohort_atlas(meshes, settings, notes)
 
@@ -111,18 +130,25 @@ def map_cohort(
             reference=reference,
             subjects=stems,
             features=features,
-            convergence={name: mapping["convergence"] for name, mapping in maps.items()},
+            convergence={name: each["convergence"] for name, each in maps.items() if reference},
             **write_outputs(run, stems, meshes, qc, atlas, settings),
         )
     return StriatumResult(folder)
 
 
 def _shared_features(
-    shapes: Mapping[str, Any], settings: StriatumSettings, run: Run
+    shapes: Mapping[str, Any], settings: StriatumSettings, run: Run, template: Surface | None
 ) -> tuple[str, ...]:
     """The features for every map. Whoever lacks a chosen one, other than a neighbour, fails."""
     arrays = [shape["arrays"] for shape in shapes.values()]
-    unshared = warn_of_unshared_context(arrays, list(shapes), run.notes)
+    names = list(shapes)
+    if template:
+        arrays, names = [*arrays, list(template.arrays)], [*names, "the template"]
+        if foreign := set(feature_weights(settings.features)) - {CURVATURE, *template.arrays}:
+            raise InputError(
+                f"{settings.template}: the template has no feature {min(foreign)}. Leave it out."
+            )
+    unshared = warn_of_unshared_context(arrays, names, run.notes)
     if not settings.features:
         context = {name for name in arrays[0] if name.startswith(CONTEXT_PREFIX)}
         return (CURVATURE, *sorted(context.difference(unshared)))

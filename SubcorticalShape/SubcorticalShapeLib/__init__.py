@@ -1,0 +1,1 @@
+"""The Logic and the views of the SubcorticalShape module."""

@@ -1,0 +1,94 @@
+"""The module's tasks."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from slicer.i18n import tr as _
+
+from brainshape.demo.subcortical import SAMPLE_SETTINGS, sample_cohort
+from brainshape.errors import InputError
+from brainshape.pipeline.cohort import read_cohort
+from brainshape.pipeline.cohort.description import describe_table
+from brainshape.pipeline.run import Unit
+from brainshape.studies.subcortical import SubcorticalResult, SubcorticalSettings
+from brainshape.studies.subcortical.names import excluded_units
+from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task
+from SubcorticalShapeLib.gallery import drawGallery
+from SubcorticalShapeLib.views import Views
+
+
+class SubcorticalShapeLogic(StudyLogic):
+    """For example: ``logic.run("cohort", cohort=folder, group="diagnosis")["statistics"]``."""
+
+    kinds = (SubcorticalResult.kind,)
+    fasterWith = ("numba",)
+    samplePackages = ("abagen",)
+    tasks: ClassVar = {
+        "cohort": Task(_("Analyse a folder"), "subcortical", SubcorticalSettings, ("cohort",)),
+        "table": Task(_("Analyse a table"), "subcortical", SubcorticalSettings, ("cohort",)),
+        "subjects": Task(
+            _("Analyse subjects in the scene"), "subcortical", SubcorticalSettings, ("subjects",)
+        ),
+        "again": Task(
+            _("Test a mapped cohort again"), "subcortical", SubcorticalSettings, ("mapped",)
+        ),
+    }
+
+    def arguments(self, task: str, inputs: Mapping[str, Any], files: InputFiles) -> list[str]:
+        if task == "subjects":
+            return [files.cohort(labels=inputs["subjects"])]
+        return super().arguments(task, inputs, files)
+
+    def sampleData(self, task: str, folder: Path) -> dict[str, Any]:
+        """One real donor under random warps; half have simulated atrophy of a hippocampus."""
+        table = sample_cohort(folder)
+        return {"task": "cohort", "cohort": table.parent, **SAMPLE_SETTINGS.record()}
+
+    def describeCohort(self, source: str) -> str:
+        """The subjects and groups in a folder or a table, or why there are none."""
+        try:
+            return describe_table(read_cohort(Path(source).expanduser())).summary
+        except InputError as error:
+            return str(error)
+        except (ImportError, OSError):  # Apply installs what is missing, or says what is wrong.
+            return ""
+
+    def draw(self, result: SubcorticalResult, stage: Stage, controls: Controls) -> None:
+        stage.seenFrom = (-0.75, 0.55, 0.35)
+        views = Views(result, stage, controls)
+        view = controls.choice("view", views.options())
+        if view != "quality":
+            views.draw(view)
+            return
+        unit = drawGallery(result, views.chosen, stage, controls, self._toExclude(result))
+        if controls.pressed("excludeSubject"):
+            self.exclude(*unit, excluded=unit not in self._toExclude(result))
+            drawGallery(result, views.chosen, stage, controls, self._toExclude(result))
+
+    def exclude(self, subject: str, structure: str, excluded: bool = True) -> None:
+        """Set the panel to test the current result again, without this structure or with it."""
+        result, (task, values) = self.result, self.chosen()
+        units = self._toExclude(result) - {Unit(subject, structure)}
+        units |= {Unit(subject, structure)} if excluded else set()
+        if not self._isTestingAgain(task, values):
+            values = {**result.settings.record(), "covariate_table": "", "structures": ()}
+        entries = [f"{unit.subject}:{unit.structure}" for unit in sorted(units)]
+        mapped = self.parameters.get("result")
+        self.choose(
+            "again", **values | {"mapped": mapped, "exclude": entries, "exclude_flagged": False}
+        )
+
+    def _isTestingAgain(self, task: str, values: Mapping[str, Any]) -> bool:
+        return task == "again" and values.get("mapped") is self.parameters.get("result")
+
+    def _toExclude(self, result: SubcorticalResult) -> set[Unit]:
+        """What the next test will leave out: as the panel says, or else as the last one did."""
+        task, values = self.chosen()
+        if self._isTestingAgain(task, values):
+            entries = SubcorticalSettings(exclude=values.get("exclude", ())).exclude
+            try:
+                return excluded_units(entries, result.subjects, result.structures)
+            except InputError:  # Apply explains it.
+                return set()
+        return {Unit(row["id"], row["structure"]) for row in result.quality if row["excluded"]}

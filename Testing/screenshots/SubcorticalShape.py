@@ -1,0 +1,7 @@
+def take(user, save):
+    user.click("sampleButton")
+    user.apply()
+    user.set(view="values")
+    save("subcortical-values")
+    user.set(view="quality")
+    save("subcortical-quality")

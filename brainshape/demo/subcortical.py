@@ -1,0 +1,58 @@
+"""The sample cohort of the subcortical study."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from brainshape.demo.complexes import shrunk
+from brainshape.demo.packaged import DONORS, INPUTS, donor_file
+from brainshape.geometry.occupancy import cropped
+from brainshape.geometry.volume import LabelVolume, Volume
+from brainshape.io.tables import write_table
+from brainshape.io.volumes import read_labels, write_volume
+from brainshape.jobs.job import Job
+from brainshape.studies.subcortical import SubcorticalResult, SubcorticalSettings, subcortical_shape
+from brainshape.studies.subcortical.names import LANDMARKS
+
+SAMPLE_SETTINGS = SubcorticalSettings(group="group", label_table="abagen", vertices=500)
+
+_PEOPLE = 12
+_ATROPHY = 0.3  # of the right hippocampus's volume
+_WAVES, _FREQUENCY, _AMPLITUDE = 8, 0.07, 0.6  # of the warp; in 1/mm and mm
+_MARGIN = 6  # voxels
+
+
+def subcortical_demo(output: Path, job: Job) -> SubcorticalResult:
+    """Fourteen structures of twelve simulated people, half with an atrophied right hippocampus."""
+    return subcortical_shape(sample_cohort(output / INPUTS), output, SAMPLE_SETTINGS, job)
+
+
+def sample_cohort(folder: Path) -> Path:
+    """Write one real donor's nuclei under random warps, for `SAMPLE_SETTINGS`; return the table."""
+    folder.mkdir(parents=True, exist_ok=True)
+    donor = read_labels(donor_file(DONORS[0]))
+    nuclei = np.isin(donor.values, [value for name in LANDMARKS for value in donor.labels_of(name)])
+    box, rows = cropped(Volume(donor.values * nuclei, donor.affine)), []
+    affine = box.affine.copy()
+    affine[:3, 3] = box.to_ras(np.full(3, -_MARGIN))
+    labels = replace(donor, values=np.pad(box.values, _MARGIN), affine=affine)
+    for number in range(1, _PEOPLE + 1):
+        name, patient = f"simulated-{number:02}", number > _PEOPLE // 2
+        person = _warped(labels, np.random.default_rng(number))
+        volume = shrunk(person, "right-hippocampus", _ATROPHY) if patient else person
+        write_volume(volume, folder / f"{name}.nii.gz")
+        rows.append(
+            {"id": name, "labels": f"{name}.nii.gz", "group": ("control", "patient")[patient]}
+        )
+    write_table(folder / "participants.csv", rows)
+    return folder / "participants.csv"
+
+
+def _warped(labels: LabelVolume, random: np.random.Generator) -> LabelVolume:
+    points = labels.to_ras(np.moveaxis(np.indices(labels.values.shape), 0, -1))
+    phases = points @ random.normal(0, _FREQUENCY, (3, _WAVES)) + random.uniform(0, 7, _WAVES)
+    voxels = labels.to_voxels(points + np.sin(phases) @ random.normal(0, _AMPLITUDE, (_WAVES, 3)))
+    values = ndimage.map_coordinates(labels.values, np.moveaxis(voxels, 3, 0), order=0)
+    return replace(labels, values=values)

@@ -1,0 +1,157 @@
+"""The files and the report of the subcortical study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from brainshape.geometry.surface import Surface
+from brainshape.io.results import QUALITY
+from brainshape.io.surfaces import write_surface
+from brainshape.io.tables import write_table
+from brainshape.pipeline.findings import write_findings
+from brainshape.pipeline.run import Run
+from brainshape.pipeline.template import TEMPLATE
+from brainshape.progress import Progress
+from brainshape.report import subcortical as report
+from brainshape.studies.subcortical import result
+from brainshape.studies.subcortical.mapping import folder_name
+from brainshape.studies.subcortical.measures import Structure, volume_asymmetries, volumes
+from brainshape.studies.subcortical.settings import SubcorticalSettings
+from brainshape.studies.subcortical.testing import FamilyTest
+
+Rows = list[dict[str, Any]]
+
+
+def write_outputs(
+    run: Run,
+    stems: Mapping[str, str],
+    structures: Mapping[str, Structure],
+    test: FamilyTest | None,
+    settings: SubcorticalSettings,
+    progress: Progress,
+) -> dict[str, Any]:
+    """Returns what result.json holds of them."""
+    records, summary, quality = {}, [], []
+    for index, (name, structure) in enumerate(structures.items()):
+        progress(0.5 * index / len(structures), f"Writing {name}")
+        curves = structure.model.curves(settings.seed)
+        records[name] = _write_structure(run, name, structure, stems, curves, test)
+        summary.append(_summary_row(name, structure, curves, test))
+        quality += [{"id": s, "structure": name} | row for s, row in structure.quality.items()]
+    quality = _worst_first(quality)
+    write_table(run.path(QUALITY), quality)
+    write_table(run.path(result.SUMMARY), summary)
+    sizes = volumes(structures)
+    sizes |= {f"{name}_asymmetry_percent": x for name, x in volume_asymmetries(sizes).items()}
+    rows = [{"id": s, **{name: by_id.get(s) for name, by_id in sizes.items()}} for s in stems]
+    write_table(run.path(result.VOLUMES), rows)
+    run.write_subjects({subject: {} for subject in stems})
+    if test:
+        write_table(run.path(result.VOLUME_TESTS), test.volumes)
+    _write_report(run, stems, structures, test, summary, quality, progress.part(0.5, 1))
+    return {
+        "structures": records,
+        "statistics": write_findings(run, test.whole.findings) if test else None,
+        "groups": test.groups if test else {},
+    }
+
+
+def _write_structure(
+    run: Run,
+    name: str,
+    structure: Structure,
+    stems: Mapping[str, str],
+    curves: Rows,
+    test: FamilyTest | None,
+) -> dict[str, Any]:
+    folder, mean, model = folder_name(name), structure.mean, structure.model
+
+    def write(file: str, mesh: Surface) -> None:
+        write_surface(mesh, run.path(f"{folder}/{file}"))
+
+    write(TEMPLATE, structure.mapped.template)
+    write(result.MEAN, mean)
+    modes = {f"mode_{number}_ras": mode for number, mode in enumerate(model.modes, 1)}
+    write(result.MODES, Surface(model.mean, mean.faces, modes))
+    scores = []
+    for (subject, arrays), points in zip(
+        structure.arrays.items(), structure.mapped.points, strict=True
+    ):
+        write(result.CORRESPONDED.format(stems[subject]), Surface(points, mean.faces, arrays))
+        along = model.scores_of(structure.aligned[subject], mean.vertex_areas)
+        scores.append({"id": subject, **{f"mode_{n}": x for n, x in enumerate(along.tolist(), 1)}})
+    write_table(run.path(f"{folder}/{result.SCORES}"), scores)
+    write_table(run.path(f"{folder}/{QUALITY}"), _worst_first(list(structure.quality.values())))
+    if curves:
+        write_table(run.path(f"{folder}/{result.SHAPE_MODEL}"), curves)
+    kept, offsets = set(structure.subjects), {}
+    for level, ids in test.groups.items() if test else ():
+        if shapes := [structure.aligned[subject] for subject in ids if subject in kept]:
+            offsets[level] = np.mean(shapes, axis=0) - mean.points
+    if offsets:
+        arrays = {f"{level}_ras": offset for level, offset in offsets.items()}
+        write(result.GROUP_MEANS, Surface(mean.points, mean.faces, arrays))
+    findings = test.parts.get(name) if test else None
+    return {
+        "folder": folder,
+        "mode_shares": model.shares,
+        "groups": list(offsets),
+        "statistics": write_findings(run, findings, f"{folder}/") if findings else None,
+    }
+
+
+def _worst_first(rows: Rows) -> Rows:
+    return sorted(rows, key=lambda row: -row["severity"])
+
+
+def _summary_row(
+    name: str, structure: Structure, curves: Rows, test: FamilyTest | None
+) -> dict[str, Any]:
+    rows = [structure.quality[subject] for subject in structure.subjects]
+    row = {
+        "structure": name,
+        "subjects": len(rows),
+        "flagged": sum(bool(each["flags"]) for each in rows),
+        "mean_volume_mm3": float(np.mean([each["volume_mm3"] for each in rows])),
+    }
+    if test and (findings := test.parts.get(name)):
+        arrays, areas = findings.surface.arrays, findings.surface.vertex_areas
+        statistic = arrays[findings.statistic]
+        row["significant_percent"] = float(100 * areas @ findings.significant() / areas.sum())
+        row[f"peak_{findings.statistic}"] = float(statistic[np.nanargmax(np.abs(statistic))])
+        row |= {f"least_{p}": float(np.nanmin(arrays[p])) for p in findings.p_maps[:-2]}
+    return row | (curves[-1] if curves else {})
+
+
+def _write_report(
+    run: Run,
+    stems: Mapping[str, str],
+    structures: Mapping[str, Structure],
+    test: FamilyTest | None,
+    summary: Rows,
+    quality: Sequence[Mapping[str, Any]],
+    progress: Progress,
+) -> None:
+    def picture(row: Mapping[str, Any]) -> bytes:
+        file = result.PICTURE.format(stems[row["id"]])
+        return run.path(f"{folder_name(row['structure'])}/{file}").read_bytes()
+
+    means = {name: structure.mean for name, structure in structures.items()}
+    sections = [report.overview_section(means, summary)]
+    if test:
+        sections += report.test_sections(test.parts, test.volumes, progress.part(0, 0.3))
+    sections.append(report.gallery_section(quality, picture))
+    if test:
+        sections += test.whole.sections(progress.part(0.3, 0.8), views=("above", "below"))
+    models = {name: structure.model for name, structure in structures.items()}
+    sections.append(report.modes_section(means, models, summary, progress.part(0.8, 1)))
+    flagged = sum(bool(row["flags"]) for row in quality)
+    excluded = sum(bool(row["excluded"]) for row in quality)
+    text = (
+        f"Mapped {len(quality)} structures of {len(stems)} subjects. Flagged by QC: "
+        f"{flagged or 'none'}. Excluded: {excluded or 'none'}. "
+    )
+    run.write_report(
+        "Subcortical shape", text + (test.whole.findings.summary if test else ""), sections
+    )

@@ -1,0 +1,128 @@
+"""One test over all structures, and that of their volumes beside it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from brainshape.errors import InputError
+from brainshape.geometry.surface import Surface
+from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.family import Family
+from brainshape.pipeline.glm import GlmTest, vertex_glm
+from brainshape.pipeline.measures import MEASURES, Measure
+from brainshape.pipeline.run import Run
+from brainshape.progress import Progress
+from brainshape.signals.smoothing import Smoother
+from brainshape.stats.findings import Findings
+from brainshape.stats.variables import listed
+from brainshape.studies.subcortical.measures import Structure, volume_asymmetries, volumes
+from brainshape.studies.subcortical.names import sided_pairs
+from brainshape.studies.subcortical.settings import ASYMMETRY, SubcorticalSettings
+
+_VOLUME = Measure("volume", "mm^3")
+_VOLUME_ASYMMETRY = Measure("volume asymmetry", "%", centred=True)
+_COLUMNS = (
+    "n",
+    "mean",
+    "effect",
+    "effect_low",
+    "effect_high",
+    "effect_size",
+    "t",
+    "F",
+    "p",
+    "p_fwe",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyTest:
+    """The vertices of all structures are one family, and their volumes another."""
+
+    whole: GlmTest
+    parts: dict[str, Findings]  # by structure
+    volumes: list[dict[str, Any]]  # a row for each structure, or for each pair of sides
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The ids in each level; none unless groups were compared."""
+        design, ids = self.whole.design, np.array(self.whole.findings.subjects)
+        return {name: ids[design.groups == i].tolist() for i, name in enumerate(design.levels)}
+
+
+def family_test(
+    run: Run,
+    cohort: Cohort,
+    structures: Mapping[str, Structure],
+    settings: SubcorticalSettings,
+    progress: Progress,
+) -> FamilyTest:
+    """Test the measure at every vertex, correcting across structures, and then the volumes."""
+    ids = {name: structure.subjects for name, structure in structures.items()}
+    sizes = {name: {s: row[s] for s in ids[name]} for name, row in volumes(structures).items()}
+    _warn_of_flags(run, structures)
+    if sided := settings.measure == ASYMMETRY:
+        pairs, sizes = sided_pairs(structures), volume_asymmetries(sizes)
+        ids = {left: list(sizes[name]) for name, (left, _) in pairs.items() if sizes[name]}
+        if not ids:
+            raise InputError(
+                f"{cohort.path}: no structure was mapped on both sides, so there is no asymmetry "
+                "to test. Name a structure with no side, or choose another measure."
+            )
+    values = {}
+    for name, subjects in ids.items():
+        data = np.array([structures[name].arrays[s][settings.measure] for s in subjects], float)
+        if settings.fwhm:
+            data = Smoother(structures[name].mean, settings.fwhm)(data.T).T
+        values[name] = dict(zip(subjects, data, strict=True))
+    family = Family.of({name: structures[name].mean for name in ids})
+    places = np.repeat(list(family.sizes), list(family.sizes.values()))
+    whole = vertex_glm(
+        run,
+        family.surface,
+        family.stacked(values),
+        cohort,
+        settings,
+        progress,
+        measure=MEASURES[settings.measure],
+        regions={name: places == name for name in ids},
+    )
+    parts = family.split(whole.findings)
+    if untested := [name for name, part in parts.items() if not part.tested.any()]:
+        run.notes.warn(
+            f"{listed(untested)}: too few subjects have it, so it was not tested. "
+            "Lower least_present to test it."
+        )
+    parts = {name: part for name, part in parts.items() if name not in untested}
+    measure = _VOLUME_ASYMMETRY if sided else _VOLUME
+    return FamilyTest(whole, parts, _volume_tests(run, cohort, sizes, settings, measure))
+
+
+def _volume_tests(
+    run: Run,
+    cohort: Cohort,
+    sizes: Mapping[str, Mapping[str, float]],
+    settings: SubcorticalSettings,
+    measure: Measure,
+) -> list[dict[str, Any]]:
+    """Each structure is one point, with no neighbours, of the same model."""
+    ids = dict.fromkeys(subject for by_id in sizes.values() for subject in by_id)
+    values = {s: np.array([by_id.get(s, np.nan) for by_id in sizes.values()]) for s in ids}
+    points = Surface(np.zeros((len(sizes), 3)), np.zeros((0, 3), int))
+    test = vertex_glm(run, points, values, cohort, replace(settings, tfce=False), measure=measure)
+    arrays = test.findings.surface.arrays
+    return [
+        {"structure": name, **{key: arrays[key][index].item() for key in _COLUMNS if key in arrays}}
+        for index, name in enumerate(sizes)
+    ]
+
+
+def _warn_of_flags(run: Run, structures: Mapping[str, Structure]) -> None:
+    rows = [row for structure in structures.values() for row in structure.quality.values()]
+    if flagged := [row["id"] for row in rows if row["flags"] and not row["excluded"]]:
+        run.notes.warn(
+            f"The test includes structures that QC flagged ({len(flagged)}), of "
+            f"{listed(list(dict.fromkeys(flagged)))}. Look at them, and exclude any that is wrong."
+        )
