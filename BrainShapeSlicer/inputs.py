@@ -127,11 +127,11 @@ def caption(value: Any) -> str:
 
 
 def _distinct(names: Any) -> list[str]:
-    found: list[str] = []
+    ids: list[str] = []
     for name in names:
-        choices = (name, *(f"{name} {count}" for count in range(2, len(found) + 2)))
-        found.append(next(choice for choice in choices if choice not in found))
-    return found
+        choices = (name, *(f"{name} {count}" for count in range(2, len(ids) + 2)))
+        ids.append(next(choice for choice in choices if choice not in ids))
+    return ids
 
 
 def _write(node: Any, storage: Any, path: Path) -> None:

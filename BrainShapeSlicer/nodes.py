@@ -79,7 +79,9 @@ def labelsFromNode(node: Any, table: str = "") -> LabelVolume:
 
 def labelsSuffix(node: Any) -> str:
     """The format for `writeLabels`: one that holds names, if the labels have any."""
-    return ".seg.nrrd" if node.IsA("vtkMRMLSegmentationNode") or _ownColourTable(node) else ".nii"
+    return (
+        ".seg.nrrd" if node.IsA("vtkMRMLSegmentationNode") or _customColourTable(node) else ".nii"
+    )
 
 
 def writeLabels(node: Any, path: Path) -> None:
@@ -88,7 +90,7 @@ def writeLabels(node: Any, path: Path) -> None:
         return
     volume = volumeFromNode(node)
     write_volume(volume, path)
-    if table := _ownColourTable(node):
+    if table := _customColourTable(node):
         values = [int(value) for value in np.unique(volume.values) if value > 0]
         fields = "".join(
             f"\nSegment{index}_Name:={' '.join(table.GetColorName(value).split())}"
@@ -236,11 +238,11 @@ def _writeSegmentation(node: Any, path: Path) -> None:
         raise OSError(_("{file} could not be written.").format(file=path))
 
 
-def _ownColourTable(node: Any) -> Any:
+def _customColourTable(node: Any) -> Any:
     """A label map's colour table, unless it is one of Slicer's, whose names say nothing of it."""
     table = node.GetDisplayNode() and node.GetDisplayNode().GetColorNode()
-    isOwn = table and table.IsA("vtkMRMLColorTableNode") and not table.GetSingletonTag()
-    return table if isOwn else None
+    isCustom = table and table.IsA("vtkMRMLColorTableNode") and not table.GetSingletonTag()
+    return table if isCustom else None
 
 
 def _empty(node: Any) -> InputError:

@@ -115,9 +115,9 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def _loadPanel(self) -> None:
         panel = self._panel = slicer.util.loadUI(str(PANEL))
-        own = slicer.util.loadUI(self.resourcePath(f"UI/{self.moduleName}.ui"))
+        modulePanel = slicer.util.loadUI(self.resourcePath(f"UI/{self.moduleName}.ui"))
         self.layout.addWidget(panel)
-        shared, parts = map(slicer.util.childWidgetVariables, (panel, own))
+        shared, parts = map(slicer.util.childWidgetVariables, (panel, modulePanel))
         shared.inputsSection.layout().addWidget(parts.inputs)
         shared.viewsHolder.layout().addWidget(parts.views)
         self.ui = slicer.util.childWidgetVariables(panel)
@@ -315,8 +315,8 @@ class StudyWidget(ScriptedLoadableModuleWidget, VTKObservationMixin):
             self._onJobChanged(job)
             if not (job.running or job.error):
                 count = _("Problems found: {count}.").format(count=len(job.problems))
-                found = [*job.problems, *job.notes["warnings"], *job.notes["repairs"]]
-                self._outcome = "\n".join([count, *found])
+                remarks = [*job.problems, *job.notes["warnings"], *job.notes["repairs"]]
+                self._outcome = "\n".join([count, *remarks])
                 self.refresh()
 
         self.job = self.logic.startCheck(*self._committedChoices(), changed)

@@ -19,11 +19,11 @@ def sceneCohort(inputs: Mapping[str, Any], files: InputFiles) -> list[str]:
     owners = [_owner(markup, models) for markup in inputs["markups"]]
     columns: dict[str, list[Any]] = {"surface": models, "landmarks": [], "curves": []}
     for index, model in enumerate(models):
-        own = [
+        markups = [
             each for each, owner in zip(inputs["markups"], owners, strict=True) if owner is model
         ]
-        curves = [each for each in own if each.IsA("vtkMRMLMarkupsCurveNode")]
-        points = [each for each in own if each not in curves]
+        curves = [each for each in markups if each.IsA("vtkMRMLMarkupsCurveNode")]
+        points = [each for each in markups if each not in curves]
         if len(points) != 1:
             message = _("{node}: {count} point lists start with its name. Choose exactly one.")
             raise InputError(message.format(node=model.GetName(), count=len(points)))

@@ -37,7 +37,10 @@ def drawPower(result: PowerResult, stage: Stage) -> None:
     columns = {name: np.array([row[name] for row in result.table]) for name in result.table[0]}
     stage.table(
         "power",
-        {name: own.round(2) if own.dtype.kind == "f" else own for name, own in columns.items()},
+        {
+            name: cells.round(2) if cells.dtype.kind == "f" else cells
+            for name, cells in columns.items()
+        },
     )
 
 
@@ -108,8 +111,8 @@ class HistogramViews:
         name = controls.choice("descriptor", descriptorNames())
         (centres,), means = self.result.histograms(vertex, name)
         series = {
-            group: Series(centres, np.nan_to_num(100 * own))
-            for group, own in zip(self.result.groups, means, strict=True)
+            group: Series(centres, np.nan_to_num(100 * shares))
+            for group, shares in zip(self.result.groups, means, strict=True)
         }
         stage.plot(_("Mean histograms"), series, descriptorNames()[name], _("Neighbourhood (%)"))
         text = _("Vertex {vertex} was not tested.")
@@ -127,5 +130,5 @@ def _surface(result: HistogramResult, shape: str, side: str, subject: str) -> Su
     """Every common vertex, so that any map fits it, but only one side's triangles if asked."""
     whole = _descriptors(result, subject) if subject else result.surface
     points = result.inflated.points if shape == "inflated" else whole.points
-    own, first = result.hemispheres.get(side, slice(0, len(points))), whole.faces[:, 0]
-    return Surface(points, whole.faces[(first >= own.start) & (first < own.stop)], whole.arrays)
+    kept, first = result.hemispheres.get(side, slice(0, len(points))), whole.faces[:, 0]
+    return Surface(points, whole.faces[(first >= kept.start) & (first < kept.stop)], whole.arrays)

@@ -88,8 +88,8 @@ class AtlasViews:
         posed = _posed(result, subject)
         shared = [name for name in _arrays(posed) if name in result.atlas.arrays]
         name = self.controls.choice("array", _captions(shared))
-        own, root = _colourings(name, posed.arrays[name], result.atlas.arrays[name])
-        self.stage.model("subject", posed, own)
+        colouring, root = _colourings(name, posed.arrays[name], result.atlas.arrays[name])
+        self.stage.model("subject", posed, colouring)
         self.stage.model("atlas", result.atlas, root, view=2)
         self._outline("subject outline", posed, "roi", 1)
         self._outline("atlas outline", result.atlas, "roi", 2)
@@ -142,8 +142,8 @@ class AtlasViews:
     def eigenfunctions(self) -> None:
         subject = self._subject()
         edge, after = _edge(self.result, subject), self.controls.flag("optimised", True)
-        found = (edge.optimised_source, edge.optimised_target)
-        spectra = [each.after if after else each.before for each in found]
+        surfaces = (edge.optimised_source, edge.optimised_target)
+        spectra = [each.after if after else each.before for each in surfaces]
         index = self.controls.integer("eigenfunction", 1, spectra[0].functions.shape[1])
         functions = [
             each.functions[:, index - 1] / each.functions[:, index - 1].std() for each in spectra
@@ -183,7 +183,7 @@ def _sides(other: str) -> tuple[str, str]:
 
 
 def _arrays(surface: Surface) -> list[str]:
-    shown = [name for name, own in surface.arrays.items() if own.ndim == 1 and name != "roi"]
+    shown = [name for name, values in surface.arrays.items() if values.ndim == 1 and name != "roi"]
     return sorted(shown, key=lambda name: name != "sulc")
 
 

@@ -103,9 +103,9 @@ class SubjectViews:
         groups = np.array([self.result.record["groups"][name] for name in ids])
         series = {}
         for group in dict.fromkeys(groups.tolist()):
-            own = groups == group
+            members = groups == group
             series[group or _("Subjects")] = Series(
-                np.array(x)[own], np.array(y)[own], True, ids[own]
+                np.array(x)[members], np.array(y)[members], True, ids[members]
             )
         showAtlas(self.result, self.stage)
         self.stage.plot(title, series, xTitle, yTitle)

@@ -72,7 +72,7 @@ class FlowViews:
     def residual(self) -> None:
         k = self._target()
         frame = self._film.frame(self.result.flow.times[k])
-        values = np.concatenate([own[k - 1] for own in self.result.match.residuals])
+        values = np.concatenate([series[k - 1] for series in self.result.match.residuals])
         self.stage.model(
             "moving", frame, Scalars(values[frame.arrays["point"]], _("Residual (mm)"))
         )

@@ -20,11 +20,11 @@ def solid(shapes: Sequence[Shape], radius: float) -> Surface:
     """All in one mesh, whose array `point` says which given point each vertex stands for."""
     points, faces, owners, vertices, given = [], [], [], 0, 0
     for shape in shapes:
-        own = _solid(shape, radius)
-        points.append(own.points)
-        faces.append(own.faces + vertices)
-        owners.append(own.arrays["point"] + given)
-        vertices, given = vertices + len(own.points), given + len(shape.points)
+        solid = _solid(shape, radius)
+        points.append(solid.points)
+        faces.append(solid.faces + vertices)
+        owners.append(solid.arrays["point"] + given)
+        vertices, given = vertices + len(solid.points), given + len(shape.points)
     return Surface(np.concatenate(points), np.concatenate(faces), {"point": np.concatenate(owners)})
 
 

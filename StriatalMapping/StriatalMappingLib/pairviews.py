@@ -85,12 +85,12 @@ class PairViews:
         mapping, stage = self.mapping, self.stage
         maps = (mapping.source_to_target, mapping.target_to_source)
         leader = int(stage.moved != "source points")
-        own = maps[1 - leader].target
-        facing = own.points[np.argmax(own.points @ stage.seenFrom)]
-        spots = SurfaceMap.nearest(stage.positions(f"{_ROLES[leader]} points", facing), own)
-        found = {leader: spots.points, 1 - leader: spots.then(maps[leader]).points}
-        stage.points("source points", found[0], place=self.controls.pressed("addPoint"))
-        stage.points("target points", found[1], view=2)
+        surface = maps[1 - leader].target
+        facing = surface.points[np.argmax(surface.points @ stage.seenFrom)]
+        spots = SurfaceMap.nearest(stage.positions(f"{_ROLES[leader]} points", facing), surface)
+        positions = {leader: spots.points, 1 - leader: spots.then(maps[leader]).points}
+        stage.points("source points", positions[0], place=self.controls.pressed("addPoint"))
+        stage.points("target points", positions[1], view=2)
 
     def morph(self) -> None:
         share = self.controls.number("morph", 0, 1, 0.5)
@@ -105,8 +105,8 @@ class PairViews:
 
     def eigenfunctions(self) -> None:
         after = self.controls.flag("optimised", True)
-        found = (self.mapping.optimised_source, self.mapping.optimised_target)
-        spectra = [each.after if after else each.before for each in found]
+        surfaces = (self.mapping.optimised_source, self.mapping.optimised_target)
+        spectra = [each.after if after else each.before for each in surfaces]
         count = min(spectrum.functions.shape[1] for spectrum in spectra)
         index = self.controls.integer("eigenfunction", 1, count)
         functions = [spectrum.functions[:, index - 1] for spectrum in spectra]

@@ -59,10 +59,10 @@ class StriatalMappingTest(StudyTest):
             arrays = nodes.surfaceFromNode(logic.pullBack("part", "carried")).arrays
             self.assertGreater(np.mean(arrays["carried"] == arrays["part"]), 0.85)
         else:
-            result, found = (
+            result, regions = (
                 logic.result,
                 nodes.surfaceFromNode(logic.nodes["atlas"]).arrays["label"],
             )
             labels = read_labels(self.files[result.reference], PHANTOM_SETTINGS.label_table)
             planted = planted_regions(labels, result.surface(result.reference).points)
-            self.assertGreater(np.mean(found == planted), 0.7)
+            self.assertGreater(np.mean(regions == planted), 0.7)

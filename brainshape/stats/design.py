@@ -358,7 +358,7 @@ def _complete_rows(table: Subjects, variables: dict[str, Variable], notes: Notes
 def _columns(term: Term, variables: dict[str, Variable]) -> dict[str, Floats]:
     products = itertools.product(*(variables[name].columns().items() for name in term))
     return {
-        ":".join(name for name, _ in parts): np.prod([own for _, own in parts], axis=0)
+        ":".join(name for name, _ in parts): np.prod([column for _, column in parts], axis=0)
         for parts in products
     }
 
@@ -386,7 +386,7 @@ def _unexplained(column: Floats, others: Sequence[Floats]) -> float:
     length = np.linalg.norm(column)
     if not len(others) or not length:
         return float(length > 0)
-    basis = np.column_stack([own / np.linalg.norm(own) for own in others])
+    basis = np.column_stack([column / np.linalg.norm(column) for column in others])
     return float(np.linalg.norm(column - basis @ np.linalg.lstsq(basis, column)[0]) / length)
 
 

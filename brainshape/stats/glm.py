@@ -179,17 +179,17 @@ class GLM:
                 np.abs(signed, out=signed)  # A copy would cost a fifth of the whole test.
             return scores
 
-        done, own = 0.0, permutations[part]
+        done, batch = 0.0, permutations[part]
         observed = {name: values[0] for name, values in measures(permutations[:1]).items()}
         tallies: dict[str, list[Tally]] = {name: [] for name in observed}
-        for some in own.blocks(
+        for some in batch.blocks(
             max(_BLOCK_VALUES // max(len(self._counts), self.design.matrix.size), 32)
         ):
             progress(done)
             for name, values in measures(some).items():
                 latest = Tally.of(values, observed[name])
                 tallies[name] = [Tally.across_permutations([*tallies[name], latest])]
-            done += len(some) / len(own)
+            done += len(some) / len(batch)
         return {name: parts[0] for name, parts in tallies.items()}
 
     def _extremity(self, t: Floats) -> Floats:
