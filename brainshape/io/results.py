@@ -18,7 +18,7 @@ from brainshape.settings import Settings
 if TYPE_CHECKING:
     import pandas
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD = "result.json"
 REPORT = "report.html"
 SUBJECTS = "subjects.csv"
