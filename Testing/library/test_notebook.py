@@ -189,7 +189,7 @@ def test_the_glm_on_arrays_gives_scipys_t(tested, expected):
 def test_the_glm_on_arrays_gives_nilearns_slope():
     sexes = (GROUPS == "patient")[:, None].astype(float)
     theirs = permuted_ols(AGES[:, None], VALUES, sexes, n_perm=0, output_type="dict")["t"][0]
-    ours = brainshape.permutation_glm(VALUES, AGES, sexes, permutations=19)
+    ours = brainshape.permutation_glm(VALUES, AGES, sexes, variance="equal", permutations=19)
     assert np.abs(ours["effect"]).max() < 0.01 and ours["t"] == pytest.approx(theirs)
 
 
