@@ -207,7 +207,7 @@ def test_cortex_thins_with_age_as_nilearn_finds_too(data, tmp_path, monkeypatch,
     table = read_table(people / "participants.csv")
     values = np.array([read_overlay(file, 10242) for file in sorted(people.glob("*.mgh"))])
     age, iq = (table.numbers(name)[:, None] for name in ("age", "iq"))
-    theirs = permuted_ols(age, values[:, tested], iq, n_perm=0)["t"][0]
+    theirs = permuted_ols(age, values[:, tested], iq, n_perm=0, output_type="dict")["t"][0]
     assert arrays["t"][tested] == pytest.approx(theirs, abs=1e-8)
 
 

@@ -52,6 +52,7 @@ def test_two_groups_give_welchs_test_and_interval_despite_missing_values(cohort)
 
 
 def test_three_groups_give_welchs_analysis_of_variance(cohort):
+    pytest.importorskip("scipy", "1.16", "its f_oneway has no Welch test")
     _, design, values = cohort(Null((12, 8, 5), (1, 2, 3)))
     fit = GLM(values, design).fit()
     expected = stats.f_oneway(*np.split(values, [12, 20]), equal_var=False)
