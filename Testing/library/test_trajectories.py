@@ -112,7 +112,7 @@ def test_untidy_tables_are_repaired_or_their_people_refused(tmp_path):
     [
         ("id,time,surface\na,0,0.vtp\nb,0,0.vtp", {}, "nobody has two visits.*single visit"),
         ("id,surface\na,0.vtp\na,0.vtp", {}, "no column time"),
-        ("id,time,surface\na,0,0.vtp\na,1,0.vtp", {"reference": "z"}, "nobody has the id z"),
+        ("id,time,surface\na,0,0.vtp\na,1,0.vtp", {"reference": "z"}, "no subject has the id z"),
         ("id,time,surface\na,0,0.vtp\na,1,0.vtp", {"group": "sex"}, "no column sex"),
         (
             "id,subject,time,surface\n1,a,0,0.vtp\n2,a,1,0.vtp",
