@@ -319,7 +319,10 @@ class StudyLogic(ScriptedLoadableModuleLogic):
         notes = [reword(note) for note in _notes(record)]
         stored = store(path, name, self.moduleName, temporary)
         if not stored.isInScene:
-            message = _("This result is too large to be saved with the scene. It is in {folder}.")
+            message = _(
+                "This result is too large to be saved with the scene, or its files are links. "
+                "It is in {folder}."
+            )
             notes = [message.format(folder=stored.path), *notes]
         stored.node.SetAttribute(marks.NOTES, "\n".join(map(plain, notes)))
         stored.node.SetAttribute(marks.SETTINGS, json.dumps(record["settings"]))

@@ -38,6 +38,8 @@ def store(path: Path, name: str, module: str, temporary: Path | None = None) -> 
     """Add a result folder, or a single file, to the scene. `temporary` goes when it does."""
     files = _filesOf(path)
     fits = sum(file.stat().st_size for file in files.values()) <= LARGEST_BYTES
+    # A link may lead to any file of the user's, which must not travel with a scene.
+    fits = fits and all(file.resolve().is_relative_to(path.resolve()) for file in files.values())
     if not fits and _isTemporary(path):
         path = _keptForGood(files, name) / (path.name if path.is_file() else "")
         if temporary:

@@ -213,6 +213,14 @@ def test_a_folder_that_another_run_replaced_is_not_shown(host, logic, folders, m
         logic.show(view="morph")
 
 
+def test_what_a_results_link_leads_to_is_not_put_into_the_scene(host, logic, folders, tmp_path):
+    (tmp_path / "private").write_text("not for sharing")
+    (folders[0] / "report.html").unlink()
+    (folders[0] / "report.html").symlink_to(tmp_path / "private")
+    assert logic.open(folders[0]) and str(folders[0]) in logic.notes
+    assert not slicer.util.getNodesByClass("vtkMRMLSequenceNode")
+
+
 def test_opening_results_offers_the_package_that_reads_them(host, folders):
     user, host.absent, host.chosen_folder = User(host, "StriatalMapping"), {"nibabel"}, folders[0]
     user.click("openButton")
