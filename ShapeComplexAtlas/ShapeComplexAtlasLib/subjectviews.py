@@ -130,7 +130,7 @@ class SubjectViews:
         table = columns(self.result.group_indices)
         numbers = {k: np.round(v, 3) for k, v in table.items() if k.endswith(("_mean", "_sd"))}
         self.stage.table("indices by group", table | numbers)
-        self.controls.text("summary", _(DESCRIPTIONS[self.result.alignment]))
+        self.controls.text("summary", DESCRIPTIONS[self.result.alignment])
 
     def _scores(self) -> None:
         scores = self.result.scores
