@@ -13,7 +13,9 @@ from brainshape.pipeline.cohort.description import describe_table
 from brainshape.pipeline.run import Unit
 from brainshape.studies.subcortical import SubcorticalResult, SubcorticalSettings
 from brainshape.studies.subcortical.names import excluded_units
+from brainshape.studies.subcortical.templates import StoredTemplates
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task
+from BrainShapeSlicer.stored import storedResult
 from SubcorticalShapeLib.gallery import drawGallery
 from SubcorticalShapeLib.views import Views
 
@@ -44,6 +46,15 @@ class SubcorticalShapeLogic(StudyLogic):
         """One real donor under random warps; half have simulated atrophy of a hippocampus."""
         table = sample_cohort(folder)
         return {"task": "cohort", "cohort": table.parent, **SAMPLE_SETTINGS.record()}
+
+    def choices(self, name: str, task: str, values: Mapping[str, Any]) -> list[str]:
+        """A mapped cohort, or a stored template, offers only the structures that it has."""
+        folder = (
+            storedResult(values["mapped"]).path if "mapped" in values else values.get("template")
+        )
+        if name == "structures" and folder:
+            return list(StoredTemplates.read(Path(folder).expanduser()).structures)
+        return super().choices(name, task, values)
 
     def describeCohort(self, source: str) -> str:
         """The subjects and groups in a folder or a table, or why there are none."""

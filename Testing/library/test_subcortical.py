@@ -108,6 +108,8 @@ def test_asymmetry_is_left_less_right(result, tmp_path):
     effect = again.findings.surface.arrays["effect"].mean()
     thinning = result.structures[RIGHT].findings.surface.arrays["effect"].mean()
     assert effect == pytest.approx(-thinning, abs=0.2) and effect > 0.4
+    with pytest.raises(InputError, match="no structure on both sides"):
+        subcortical_shape(result.folder, tmp_path / "no", replace(settings, structures=LEFT), ONE)
 
 
 def test_another_site_gets_the_same_measures_from_the_stored_template(result, tmp_path):

@@ -1,6 +1,9 @@
 """Which columns of a cohort are read, and for which structures."""
 
+from collections.abc import Sequence
+
 from brainshape.errors import InputError
+from brainshape.geometry.anatomy import SIDES
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort
 from brainshape.pipeline.cohort.inputs import input_of, sided
@@ -44,3 +47,11 @@ def wanted_structures(
             f"{', '.join(wanted)}. Name the one that they are under structures."
         )
     return wanted
+
+
+def possible_structures(cohort: Cohort, wanted: Sequence[str], exact: bool) -> list[str]:
+    """Every structure that the run may come to have, known before any file is read."""
+    if exact or not label_columns(cohort):
+        return list(wanted)
+    unsided = [name for name in wanted if name.split("-")[0] not in SIDES and name[:1].isalpha()]
+    return [*wanted, *(names.on_side(side, name) for name in unsided for side in SIDES)]

@@ -52,7 +52,7 @@ def sided_pairs(structures: Collection[str]) -> dict[str, tuple[str, str]]:
     return {name: pair for name, pair in pairs.items() if set(pair) <= set(structures)}
 
 
-def excluded_subject(entry: str, ids: Collection[str]) -> tuple[str, str]:
+def _excluded_subject(entry: str, ids: Collection[str]) -> tuple[str, str]:
     """The id in an entry ID or ID:STRUCTURE, and the structure if there is one."""
     subject, _, structure = (entry, "", "") if entry in ids else entry.rpartition(":")
     if subject not in ids:
@@ -67,9 +67,9 @@ def excluded_units(
     entries: Iterable[str], ids: Collection[str], structures: Collection[str]
 ) -> set[Unit]:
     """All that the setting `exclude` names."""
-    pairs = [excluded_subject(entry, ids) for entry in entries]
+    pairs = [_excluded_subject(entry, ids) for entry in entries]
     return {
         Unit(subject, name)
         for subject, structure in pairs
-        for name in among(filter(None, [structure]), structures, "The study to exclude from")
+        for name in among(filter(None, [structure]), structures, "The study")
     }

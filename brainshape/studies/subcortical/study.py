@@ -27,7 +27,7 @@ from brainshape.studies.subcortical.result import (
 )
 from brainshape.studies.subcortical.settings import MAPPING_SETTINGS, SubcorticalSettings
 from brainshape.studies.subcortical.templates import TEMPLATES, StoredTemplates, write_templates
-from brainshape.studies.subcortical.testing import family_test
+from brainshape.studies.subcortical.testing import check_measure, family_test
 
 _WRITES = (VOLUMES, VOLUME_TESTS, SUMMARY, QUALITY, SUBJECTS, MAPS, CLUSTERS, REGIONS, TEMPLATES)
 
@@ -71,12 +71,12 @@ def subcortical_shape(
     origin = earlier.folder if earlier else settings.template
     stored = StoredTemplates.read(Path(origin)) if origin else None
     wanted = inputs.wanted_structures(table, settings, stored)
-    for entry in settings.exclude:
-        names.excluded_subject(entry, table.ids)
+    possible = inputs.possible_structures(table, wanted, exact=bool(stored))
+    names.excluded_units(settings.exclude, table.ids, possible)
     if settings.asks_for_test:
         check_model(table, settings)
+        check_measure(table, settings, possible)
     stems = safe_file_names(table.ids)
-    sided = [names.on_side(side, name) for name in wanted for side in ("left", "right")]
     kept = stored.checked_files(wanted) if stored else []
     tables = () if earlier else (settings.label_table,)
     with Run(
@@ -86,7 +86,7 @@ def subcortical_shape(
         job,
         cohort=table,
         inputs=(*tables, settings.covariate_table, *kept),
-        writes=(*_WRITES, *map(folder_name, [*wanted, *sided])),
+        writes=(*_WRITES, *map(folder_name, possible)),
         notes=notes,
         check=not inputs.label_columns(table),
     ) as run:

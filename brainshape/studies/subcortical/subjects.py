@@ -50,7 +50,7 @@ def cut_structures(
     for column in [column for column in columns if row.text(column)] or columns[:1]:
         labels = read_segmentation(row.file(column), label_table, notes)
         boxes = _boxes(labels)
-        if len(columns) == len(wanted) == len(boxes) == 1 and not labels.labels_of(wanted[0]):
+        if len(columns) == len(wanted) == len(boxes) == 1 and _is_bare(labels, wanted[0], *boxes):
             notes.repair(f"{labels.name}: its only label was taken to be {wanted[0]}.")
             labels = replace(labels, structures={wanted[0]: tuple(boxes)})
         names = sided_names(wanted, labels)
@@ -155,6 +155,11 @@ def _boxes(labels: LabelVolume) -> dict[int, list[list[int]]]:
             spans = box[::-1] if backward else box
             boxes[value] = [[span.start for span in spans], [span.stop for span in spans]]
     return boxes
+
+
+def _is_bare(labels: LabelVolume, wanted: str, value: int) -> bool:
+    """Whether the volume knows neither that name nor a name for this label."""
+    return not (labels.labels_of(wanted) or any(value in its for its in labels.structures.values()))
 
 
 def _cut(labels: LabelVolume, boxes: Ints) -> Volume:

@@ -51,7 +51,11 @@ class StoredTemplates:
         return [self.folder / TEMPLATES, *(file for n in structures for file in self._files(n))]
 
     def _files(self, structure: str) -> list[Path]:
-        place = self.structures[structure]
+        if not (place := self.structures.get(structure)):
+            raise InputError(
+                f"{self.folder}: it has no template of {structure}, only of "
+                f"{', '.join(self.structures)}. Give labels with those names."
+            )
         return [file_inside(self.folder, f"{place}/{name}") for name in (TEMPLATE, MEAN)]
 
     def meshes(self, structure: str) -> tuple[Surface, Surface]:

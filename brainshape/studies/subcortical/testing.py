@@ -1,6 +1,6 @@
 """One test over all structures, and that of their volumes beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,6 +52,17 @@ class FamilyTest:
         return {name: ids[design.groups == i].tolist() for i, name in enumerate(design.levels)}
 
 
+def check_measure(
+    cohort: Cohort, settings: SubcorticalSettings, structures: Collection[str]
+) -> None:
+    """Refuse to test asymmetry without a pair of sides."""
+    if settings.measure == ASYMMETRY and not sided_pairs(structures):
+        raise InputError(
+            f"{cohort.path}: there is no structure on both sides, so no asymmetry to test. "
+            "Name a structure with no side, or choose another measure."
+        )
+
+
 def family_test(
     run: Run,
     cohort: Cohort,
@@ -66,11 +77,9 @@ def family_test(
     if sided := settings.measure == ASYMMETRY:
         pairs, sizes = sided_pairs(structures), volume_asymmetries(sizes)
         ids = {left: list(sizes[name]) for name, (left, _) in pairs.items() if sizes[name]}
-        if not ids:
-            raise InputError(
-                f"{cohort.path}: no structure was mapped on both sides, so there is no asymmetry "
-                "to test. Name a structure with no side, or choose another measure."
-            )
+        check_measure(
+            cohort, settings, [n for pair in pairs.values() if pair[0] in ids for n in pair]
+        )
     values = {}
     for name, subjects in ids.items():
         data = np.array([structures[name].arrays[s][settings.measure] for s in subjects], float)
