@@ -6,9 +6,14 @@ from scipy import stats
 
 import brainshape
 from brainshape.errors import InputError
+from brainshape.io.results import SUBJECTS
 from brainshape.io.tables import write_table
+from brainshape.notes import Notes
+from brainshape.pipeline.cohort import read_cohort
+from brainshape.pipeline.run import Run
 from brainshape.stats import threats
-from brainshape.stats.design import Design
+from brainshape.stats.design import Design, build_design
+from brainshape.stats.glm import GLM
 from brainshape.stats.variables import Variable
 
 AGES = 50.0 + np.arange(24) % 12
@@ -49,6 +54,76 @@ def test_a_confound_of_change_needs_its_interaction_with_time(describe):
     text, dangers = describe(scans, covariates="age", **given)
     assert "12 people with 24 scans" in text and "Add age:time to the covariates" in dangers
     assert "Add age" not in describe(scans, covariates="age:time", **given)[1]
+
+
+@pytest.mark.parametrize("column", ["participant_id", "Subject ID", "patient_id", "PTID", "RID"])
+def test_people_are_recognised_under_their_usual_headings(describe, column):
+    assert "12 people with 24 scans" in describe({column: np.arange(24) // 2})[0]
+
+
+@pytest.mark.parametrize("visits", [("tp1", "tp2"), ("MR1", "MR2"), ("bl", "m12"), ("pre", "post")])
+def test_ids_that_differ_by_a_visit_are_a_threat_until_people_are_named(describe, visits):
+    ids = {"id": [f"s{k // 2}_{visits[k % 2]}" for k in range(24)]}
+    assert "look like scans of one person" in describe(ids)[1]
+    assert not describe(ids, person="id")[1]
+    assert not describe({"id": [f"s{k}_{visits[0]}" for k in range(24)]})[1]
+
+
+def test_longer_follow_up_of_one_group_is_a_confound_of_peoples_means(describe):
+    who, later = np.arange(24) // 2, np.arange(24) % 2
+    equal = {"person": who, "time": later * (1 + who % 2)}
+    longer = {"person": who, "time": later * (1 + who % 2 + 4 * (who > 5))}
+    assert "Add time to the covariates" in describe(longer, person="person")[1]
+    assert not describe(equal, person="person")[1]
+
+
+def test_a_few_who_change_diagnosis_are_not_passed_off_as_the_groups(describe):
+    converting = {"person": np.arange(24) // 2, "dx": ["control", "AD"] * 3 + COLUMNS["dx"][6:]}
+    text, dangers = describe(converting, person="person")
+    assert "the scans are control (n = 3) and AD (n = 3)" in text
+    assert "Only 3 people change their dx" in dangers
+
+
+def test_numbered_sites_are_a_threat_until_they_are_categorical(describe):
+    sites = {"site": np.arange(24) % 3}
+    assert "add it to categorical" in describe(sites, covariates="site")[1]
+    assert not describe(sites, covariates="site", categorical="site")[1]
+
+
+def test_the_sign_of_an_interaction_is_stated(describe):
+    assert "the slope with age in AD, less that in control" in describe(predictor="dx:age")[0]
+    assert "AD minus control in M, less that in F" in describe(predictor="dx:sex")[0]
+
+
+def test_a_sites_own_rate_is_no_group_by_time_effect_within_strata(tmp_path):
+    who, time = np.arange(48) // 2, np.arange(48) % 2
+    patient, second = who >= 12, (who >= 9) & (who < 21)
+    columns = {"id": range(48), "person": who, "time": time, "dx": 1 * patient, "site": 1 * second}
+    write_table(tmp_path / "t.csv", [{c: v[k] for c, v in columns.items()} for k in range(48)])
+    settings = brainshape.StatisticsSettings(predictor="dx:time", strata="site")
+    design = build_design(read_cohort(tmp_path / "t.csv"), settings, Notes())
+    rates = np.c_[second, second + 0.5 * patient]
+    values = rates * time[:, None] + np.random.default_rng(0).normal(0, 0.01, (48, 2))
+    assert GLM(values, design).fit()["effect"] == pytest.approx([0, 0.5], abs=0.03)
+
+
+def test_a_result_keeps_the_people_that_were_named(tmp_path):
+    rows = [{"id": IDS[k], "dx": COLUMNS["dx"][k], "who": k // 2} for k in range(24)]
+    write_table(tmp_path / "t.csv", rows)
+    settings = brainshape.StatisticsSettings(group="dx", person="who")
+    cohort = read_cohort(tmp_path / "t.csv")
+    with Run("test", tmp_path / "out", settings, None, cohort=cohort, writes=[SUBJECTS]) as run:
+        run.write_subjects({name: {} for name in IDS})
+        folder = run.finish()
+    again = brainshape.describe_design(folder, brainshape.StatisticsSettings(group="dx"))
+    assert "It has 12 people with 24 scans." in again.sentences
+
+
+def test_skew_is_reported_though_every_vertex_lacks_someone():
+    values, groups = np.random.default_rng(0).exponential(size=(24, 99)), np.arange(24) >= 18
+    values[groups] *= 2
+    values[0, :50] = values[1, 50:] = np.nan
+    assert "skewed" in " ".join(threats.in_the_values(Design.of(groups), values, IDS))
 
 
 def test_the_least_p_counts_the_mirrored_labelling(describe):

@@ -7,18 +7,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from brainshape.arrays import Ints
+from brainshape.arrays import Floats, Ints
 from brainshape.errors import InputError
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort, CohortSource, read_cohort
 from brainshape.pipeline.cohort.covariates import with_covariates
 from brainshape.stats import threats
 from brainshape.stats.design import Design, build_design
+from brainshape.stats.people import People
 from brainshape.stats.settings import GroupSettings
 from brainshape.stats.variables import Variable, listed, read_variable
 
 _BATCHES = r"site|scanner|cent(er|re)|batch|protocol|coil|field|tesla|vendor|manufacturer|dataset"
 _TRAITS = r"age|sex|gender|[et]?icv|e?tiv|.*intracranial.*|education|handedness|motion"
+_TIMES = r"time(point)?|years?|months?|weeks?|days?|visit|ses(sion)?|wave|follow(up)?|interval"
+_VISIT_IN_AN_ID = re.compile(
+    r"(?i)(.*\d.*?)[_.-](?:(?:ses|session|visit|tp|v|t|m|y|mr|scan|run|wave|fu)[_-]?\d+"
+    r"|bl|baseline|fu|follow-?up|pre|post|(?:re)?test|(?:re)?scan)(?:[_.].*)?"
+)
+_MOST_VISITS = 12
 _UNBALANCED = 0.05  # the p-value at which a usual confound is reported
 _EVIDENT = 0.001  # and any other column
 
@@ -73,11 +80,72 @@ def checked_design(table: Cohort, settings: GroupSettings, notes: Notes) -> Desi
     dangers = (
         *threats.too_few_relabellings(least, relabellings.exact, settings.alpha),
         *threats.too_few_people(design),
+        *_unnamed_people(table, design, settings),
+        *_few_change_group(design),
+        *_numbered_batches(design),
         *confounds,
     )
     for danger in dangers:
         notes.warn(danger)
     return replace(design, sentences=(*_sentences(design), *remarks), threats=dangers)
+
+
+def _unnamed_people(table: Cohort, design: Design, settings: GroupSettings) -> Iterator[str]:
+    """If ids such as s01_tp1 and s01_tp2 count as different people."""
+    if settings.person or table.people()[1]:
+        return
+    visits: dict[str, list[str]] = {}
+    for row in design.rows:
+        if parts := _VISIT_IN_AN_ID.fullmatch(table.rows[row].id):
+            visits.setdefault(parts[1], []).append(parts[0])
+    if 1 < len(ids := max(visits.values(), key=len, default=[])) <= _MOST_VISITS:
+        yield (
+            f"Ids such as {listed(ids[:2])} look like scans of one person, but count as different "
+            "people, which gives false findings. Name the column of people as the person, or id "
+            "if they are all different."
+        )
+
+
+def _few_change_group(design: Design) -> Iterator[str]:
+    """If a few people whose diagnosis changes have turned a test of groups into one of change."""
+    people = design.people
+    if not people or not people.within or people.matched or design.groups is None:
+        return
+    changed = np.unique(
+        people.numbers[design.groups != design.groups[people.firsts][people.numbers]]
+    )
+    if 2 * len(changed) < np.sum(people.counts > 1):
+        yield (
+            f"Only {len(changed)} people change their {design.term[0]} between scans, and the test "
+            "is of their change alone. To compare the groups, give each person one group."
+        )
+
+
+def _numbered_batches(design: Design) -> Iterator[str]:
+    """If sites or scanners that are numbered are adjusted for as a straight line."""
+    for name, variable in design.variables.items():
+        if variable.levels or name in design.term or not _is_named(name, _BATCHES):
+            continue
+        numbers = np.unique(variable.values)
+        if 2 < len(numbers) <= len(design.rows) / 2 and not (numbers % 1).any():
+            yield (
+                f"The column {name} is taken as a quantity, so only a trend along its numbers is "
+                "adjusted for. If they are names, add it to categorical."
+            )
+
+
+def _direction(design: Design) -> Iterator[str]:
+    """What the sign means, for an interaction of two groups with one other column."""
+    if len(design.term) != 2 or design.tested.shape[1] > 1:
+        return
+    other, groups = sorted(map(design.variables.__getitem__, design.term), key=_has_levels)
+    if groups.levels:
+        what = " minus ".join(other.levels[::-1]) or f"the slope with {other.name}"
+        yield f"The effect is {what} in {groups.levels[1]}, less that in {groups.levels[0]}."
+
+
+def _has_levels(variable: Variable) -> bool:
+    return bool(variable.levels)
 
 
 def _counted(design: Design) -> Ints:
@@ -92,12 +160,14 @@ def _sentences(design: Design) -> Iterator[str]:
     people, counted = design.people, _counted(design)
     repeated = people if people and not people.matched else None
     yield f"The test is of {design.description}."
+    yield from _direction(design)
     scans = f" with {repeated.counts[repeated.numbers[counted]].sum()} scans" if repeated else ""
     yield f"It has {len(counted)} people{scans}."
     for name in dict.fromkeys(design.term):
         if (variable := design.variables[name]).levels:
             by_scan = repeated and repeated.varies(variable.values)
-            sizes = np.bincount(variable.values[slice(None) if by_scan else counted].astype(int))
+            rows = np.isin(repeated.numbers, repeated.numbers[counted]) if repeated else counted
+            sizes = np.bincount(variable.values[rows if by_scan else counted].astype(int))
             parts = [f"{k} (n = {n})" for k, n in zip(variable.levels, sizes, strict=False)]
             yield f"By {name}, {'the scans' if by_scan else 'they'} are {listed(parts)}."
     if repeated and repeated.within:
@@ -122,6 +192,7 @@ def _imbalances(
     """Threats and remarks on the columns that go with what is tested."""
     people, rows = design.people, _counted(design)
     within = people if people and people.within and not people.matched else None
+    averaged = people if people and not people.within else None
     tested = [design.variables[name] for name in dict.fromkeys(design.term)]
     clocks = [each.name for each in tested if within and within.varies(each.values)]
     if within and not (tested := [each for each in tested if each.name not in clocks]):
@@ -132,14 +203,16 @@ def _imbalances(
     terms = [sorted(name.casefold() for name in term) for term in design.adjusted]
     dangers, remarks, others = [], [], []
     for variable in _other_variables(table, design, settings):
-        name, p = (
-            variable.name,
-            threats.association(
-                target,
-                replace(variable, values=variable.values[rows], chosen=variable.chosen[rows]),
-            ),
-        )
+        name, values = variable.name, variable.values
         usual = _is_named(name, f"{_BATCHES}|{_TRAITS}")
+        if averaged and averaged.varies(np.nan_to_num(values)):
+            timed = _is_named(name, _TIMES)
+            if timed or not variable.levels:  # Visits with names count by their order.
+                variable = replace(variable, values=_mean_of_each(averaged, values), levels=())
+            usual |= timed
+        p = threats.association(
+            target, replace(variable, values=variable.values[rows], chosen=variable.chosen[rows])
+        )
         wanted = sorted(each.casefold() for each in (name, *clocks))
         adjusted = wanted in terms or name.casefold() in map(str.casefold, settings.strata)
         if (
@@ -172,6 +245,12 @@ def _imbalances(
     if others:
         remarks.append(f"Also related to {target.name}, and not adjusted for: {listed(others)}.")
     return dangers, remarks
+
+
+def _mean_of_each(people: People, values: Floats) -> Floats:
+    """(n_scans,): the mean of the values that each scan's person has, or NaN if they have none."""
+    shares = people.means(1.0 * np.isfinite(values))
+    return (people.means(np.nan_to_num(values)) / np.where(shares, shares, np.nan))[people.numbers]
 
 
 def _other_variables(table: Cohort, design: Design, settings: GroupSettings) -> Iterator[Variable]:

@@ -293,10 +293,14 @@ class Run:
         """Write subjects.csv: these `columns` for each id, and the cohort's others.
 
         Those keep groups and covariates with the result, so that it can be the next step's cohort.
+        People whom only the settings name are added as `person`, where that step finds them.
         """
-        described = {
-            row.id: row.cells for row in reversed(self._cohort.rows if self._cohort else ())
-        }
+        cohort = self._cohort
+        if cohort and (named := getattr(self._settings, "person", "")) and cohort.has(named):
+            people = cohort.people(named)[0]
+            if not cohort.has("person") and len(set(people)) < len(set(cohort.people()[0])):
+                cohort = cohort.with_columns({"person": people})
+        described = {row.id: row.cells for row in reversed(cohort.rows if cohort else ())}
         inputs, rows = self._cohort.inputs if self._cohort else (), []
         for name, outputs in columns.items():
             taken = {column_key(column) for column in ("id", *outputs, *inputs)}

@@ -19,7 +19,7 @@ import numpy as np
 from brainshape.arrays import Floats, Ints
 from brainshape.errors import InputError
 from brainshape.notes import Notes
-from brainshape.stats.people import People, members
+from brainshape.stats.people import LEAST_WITHIN, People, members
 from brainshape.stats.permutations import Permutations, class_numbers, draw_permutations
 from brainshape.stats.settings import DesignSettings, GroupSettings
 from brainshape.stats.variables import Subjects, Variable, listed, read_variable
@@ -158,6 +158,7 @@ def build_design(table: Subjects, settings: GroupSettings, notes: Notes) -> Desi
         if people.matched and not people.within:
             people = None
     if people and people.within:
+        columns |= _stratum_changes(strata, people, tested, variables)
         _require_changes(table, people, columns, interest, notes)
         if strata is not None and not people.varies(strata):  # Each person is a stratum already.
             strata = None if strata.max() == people.numbers.max() else strata
@@ -379,6 +380,23 @@ def _stratum_columns(strata: Ints, columns: dict[str, Floats]) -> dict[str, Floa
         f"stratum {stratum + 1}": (strata == stratum) - size / len(strata)
         for stratum, size in enumerate(within.counts)
         if stratum not in implied
+    }
+
+
+def _stratum_changes(
+    strata: Ints | None, people: People, tested: Term, variables: dict[str, Variable]
+) -> dict[str, Floats]:
+    """Each stratum's own change, where people are compared by theirs, as in group by time."""
+    if strata is None or people.varies(strata) or strata.max() == people.numbers.max():
+        return {}
+    clocks = tuple(name for name in tested if people.share_within(variables[name]) >= LEAST_WITHIN)
+    if clocks == tested:
+        return {}
+    indicators = _stratum_columns(strata, {"the constant": np.ones(len(strata))})
+    return {
+        f"{stratum}:{name}": indicator * column
+        for stratum, indicator in indicators.items()
+        for name, column in _columns(clocks, variables).items()
     }
 
 

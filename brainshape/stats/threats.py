@@ -82,13 +82,14 @@ def association(first: Variable, second: Variable) -> float:
 
 def in_the_values(design: Design, values: Floats, ids: Sequence[str]) -> Iterator[str]:
     """For (n_scans, n_vertices) values: copies, and errors that this test cannot allow for."""
-    complete = np.flatnonzero(np.isfinite(values).all(axis=0))
-    complete = complete[np.ptp(values[:, complete], axis=0) > 0]
-    sample = values[:, complete[:: max(len(complete) // _SAMPLED, 1)]]
-    if not sample.size or not (basis := Basis.of(design)):
+    known, varies = np.isfinite(values), np.fmax.reduce(values) > np.fmin.reduce(values)
+    present = known[:, (known.sum(axis=0) * varies).argmax()]  # everyone, if any vertex has them
+    complete = np.flatnonzero(known[present].all(axis=0) & varies)
+    sample = values[:, complete[:: max(len(complete) // _SAMPLED, 1)]][present]
+    if not sample.size or not (basis := Basis.of(design, present)):
         return
     copies: dict[bytes, list[int]] = {}
-    for place, row in enumerate(sample):
+    for place, row in zip(np.flatnonzero(present).tolist(), sample, strict=True):
         if np.ptp(row):
             copies.setdefault(row.tobytes(), []).append(place)
     for places in copies.values():

@@ -4,7 +4,10 @@ import re
 
 from brainshape.stats.variables import Subjects
 
-_PERSON_COLUMNS = ("subject", "person", "participant", "fsid-base")
+_PERSON_COLUMNS = (
+    "subject", "person", "participant", "fsid-base",
+    "subject_id", "person_id", "participant_id", "patient_id", "ptid", "rid",
+)  # fmt: skip
 _IN_AN_ID = re.compile(
     r"(sub-[^\W_]+)_(?:ses|acq|run)-.*|.+\.long\.(.+)"
 )  # BIDS; FreeSurfer's longitudinal
