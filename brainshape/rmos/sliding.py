@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.linalg import solveh_banded
+from scipy.sparse.csgraph import dijkstra, reverse_cuthill_mckee
 
 from brainshape.arrays import Floats
 from brainshape.geometry.cortex.chart import Chart
-from brainshape.geometry.laplacian import factorised
 from brainshape.geometry.map_quality import folded_faces
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import SurfaceMap
@@ -82,7 +82,11 @@ class _Slider:
         self._slopes = np.einsum(
             "fad,fcd->fac", frames, source_mesh.hat_gradients
         )  # (n_faces, 2, 3)
-        self._products = np.einsum("fac,fae->fce", self._slopes, self._slopes)
+        products = self._slopes.mT @ self._slopes
+        self._at_corners = products[:, [0, 1, 2], [0, 1, 2]]
+        self._on_edges = products[:, [1, 2, 0], [2, 0, 1]]
+        order = reverse_cuthill_mckee(sparse.csr_matrix(source_mesh.adjacency), True)
+        self._rows = 2 * np.argsort(order)[:, None] + np.arange(2)  # of each vertex's unknowns
         self._hats = other.hat_gradients
         self._gradients = other.gradients(features[1])
         loop = other.points[np.r_[self.target.border, self.target.border[0]]]
@@ -133,8 +137,9 @@ class _Slider:
         blocks = np.einsum("nka,nkb->nab", along, along)
         blocks += (_DAMPING + holds[:, None, None]) * np.eye(2)
         springs, tension = self._border_springs(state)
-        system = self._system(weights, axes, blocks * self._areas[:, None, None]) + springs
-        step = -factorised(system).solve(dot(axes, force[:, None]).ravel() + tension).reshape(-1, 2)
+        slope = dot(axes, force[:, None])
+        slope[self.source.border, 0] += tension
+        step = -self._solve(weights, axes, blocks * self._areas[:, None, None], springs, slope)
         step *= _LONGEST_STEP / np.maximum(np.hypot(*step.T), _LONGEST_STEP)[:, None]
 
         moves = np.einsum("na,nad->nd", step, axes)
@@ -142,15 +147,12 @@ class _Slider:
         places = np.sum(shares * self.target.plane[other.faces[current.faces]], axis=1)
         return state.moved(places, state.turns + step[self.source.border, 0] / self._length)
 
-    def _border_springs(self, state: DiscMap) -> tuple[sparse.csr_array, Floats]:
-        """The matrix and slope of the border's stretch, or it would cut the target's corners."""
-        rest, border = np.diff(self.source.turns) * self._length, 2 * self.source.border
+    def _border_springs(self, state: DiscMap) -> tuple[Floats, Floats]:
+        """Each border edge's stiffness and each vertex's slope, or it would cut the corners."""
+        rest = np.diff(self.source.turns) * self._length
         spans = np.diff(state.turns, append=state.turns[0] + state.sign) * self._length
-        where = np.tile(np.arange(len(rest)), 2), np.r_[np.roll(border, -1), border]
-        shape = len(rest), 2 * len(self._source_mesh.points)
-        differences = sparse.csr_array((np.repeat([1.0, -1.0], len(rest)), where), shape)
-        weighted = differences.T @ sparse.diags_array(self._tension / rest)
-        return weighted @ differences, weighted @ (spans - state.sign * rest)
+        pulls = self._tension / rest * (spans - state.sign * rest)
+        return self._tension / rest, np.roll(pulls, 1) - pulls
 
     def _strain(self, state: DiscMap) -> tuple[Floats, Floats]:
         """Each face's (2, 3) derivative less the nearest rotation; its least, signed, stretch."""
@@ -173,15 +175,32 @@ class _Slider:
         axes[self.source.border, 1] = 0
         return axes
 
-    def _system(self, weights: Floats, axes: Floats, blocks: Floats) -> sparse.bsr_array:
-        """The Gauss-Newton matrix, with each vertex's own (2, 2) `blocks` added."""
-        faces = self._source_mesh.faces
-        where = np.repeat(faces, 3, axis=1).ravel(), np.tile(faces, 3).ravel()
-        links = sparse.csr_array(((weights[:, None, None] * self._products).ravel(), where))
-        rows = np.repeat(np.arange(len(axes)), np.diff(links.indptr))
-        data = links.data[:, None, None] * (axes[rows] @ axes[links.indices].transpose(0, 2, 1))
-        data[rows == links.indices] += blocks
-        return sparse.bsr_array((data, links.indices, links.indptr))
+    def _solve(
+        self, weights: Floats, axes: Floats, blocks: Floats, springs: Floats, slope: Floats
+    ) -> Floats:
+        """(n_vertices, 2): solve the Gauss-Newton system, with each vertex's (2, 2) `blocks` added.
+
+        A disc's vertices can be ordered so that the matrix is a narrow band.
+        """
+        mesh, (start, end) = self._source_mesh, self._source_mesh.edges.T
+        diagonal = np.bincount(mesh.faces.ravel(), (weights[:, None] * self._at_corners).ravel())
+        links = np.bincount(mesh.face_edges.ravel(), (weights[:, None] * self._on_edges).ravel())
+        blocks = blocks + diagonal[:, None, None] * (axes @ axes.mT)
+        band = np.zeros((len(axes) * 2, np.ptp(self._rows[mesh.edges], axis=(1, 2)).max() + 1))
+        for first, second, values in (
+            (self._rows, self._rows, blocks),
+            (self._rows[start], self._rows[end], links[:, None, None] * axes[start] @ axes[end].mT),
+        ):
+            rows, columns = first[:, :, None], second[:, None]
+            band[np.minimum(rows, columns), np.abs(rows - columns)] = values
+        along = self._rows[self.source.border, 0]
+        following = np.roll(along, -1)
+        band[along, 0] += springs + np.roll(springs, 1)
+        band[np.minimum(along, following), np.abs(along - following)] -= springs
+        right = np.empty(len(band))
+        right[self._rows] = slope
+        solved = solveh_banded(band.T, right, overwrite_ab=True, lower=True, check_finite=False)
+        return solved[self._rows]
 
 
 def _at_unit_area(surface: Surface) -> Surface:
