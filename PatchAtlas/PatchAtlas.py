@@ -1,4 +1,4 @@
-"""Patch atlas: cut a cortical region out of everyone, and map each through their most similar."""
+"""Patch atlas: cut a cortical region out of everyone, and map them to their mean."""
 
 import sys
 from pathlib import Path
@@ -26,8 +26,8 @@ class PatchAtlas(ScriptedLoadableModule):
             title=_("Patch Atlas"),
             helpText=_(
                 "Cuts a small region of cortex, by default the medial temporal one, out of each "
-                "FreeSurfer subject, maps the patches to each other through those with similar "
-                "sulci, and finds where thickness differs between groups.<p>To try it, click "
+                "FreeSurfer subject, maps the patches to their mean, carries drawn labels "
+                "to everyone, and finds where thickness differs between groups.<p>To try it, click "
                 "<b>Load sample data</b> and then <b>Apply</b>."
             ),
             method=_(

@@ -254,6 +254,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/rmos/energy.py
   brainshape/rmos/features.py
   brainshape/rmos/final.py
+  brainshape/rmos/groupwise.py
   brainshape/rmos/mapping.py
   brainshape/rmos/metrics.py
   brainshape/rmos/nearest.py
@@ -276,6 +277,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/signals/frames.py
   brainshape/signals/fusion.py
   brainshape/signals/gradients.py
+  brainshape/signals/label_fusion.py
   brainshape/signals/patches.py
   brainshape/signals/retinotopy/__init__.py
   brainshape/signals/retinotopy/areas.py
@@ -375,9 +377,12 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/patch_atlas/commands.py
   brainshape/studies/patch_atlas/dissimilarity.py
   brainshape/studies/patch_atlas/folding.py
+  brainshape/studies/patch_atlas/fusion.py
+  brainshape/studies/patch_atlas/groupwise.py
   brainshape/studies/patch_atlas/labels.py
   brainshape/studies/patch_atlas/maps.py
   brainshape/studies/patch_atlas/patch.py
+  brainshape/studies/patch_atlas/quality.py
   brainshape/studies/patch_atlas/reference.py
   brainshape/studies/patch_atlas/region.py
   brainshape/studies/patch_atlas/registration.py

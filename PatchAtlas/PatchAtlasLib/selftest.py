@@ -35,8 +35,8 @@ class PatchAtlasTest(StudyTest):
     def _checkAtlas(self, logic: PatchAtlasLogic) -> None:
         atlas = nodes.surfaceFromNode(logic.nodes["atlas"])
         self.assertEqual(atlas.euler_number, 1)
-        distributed, _direct, coarse = logic.result.comparison
-        self.assertGreater(distributed["feature_correlation"], coarse["feature_correlation"])
+        groupwise, *_others, coarse = logic.result.comparison
+        self.assertGreater(groupwise["feature_correlation"], coarse["feature_correlation"])
         effect = logic.result.findings().surface.arrays["effect"]
         inside = atlas.arrays["roi"] > 0
         self.assertLess(np.nanmean(effect[inside]), np.nanmean(effect[~inside]))

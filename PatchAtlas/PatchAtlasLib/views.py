@@ -12,15 +12,21 @@ from brainshape.geometry.surface import Surface
 from brainshape.report.patches import outer_views, posed_as_root
 from brainshape.report.render import VIEWS
 from brainshape.studies.patch_atlas import PatchAtlasResult
-from brainshape.studies.patch_atlas.labels import REFERENCE_LABEL, SUBJECT_LABEL, label_names
+from brainshape.studies.patch_atlas.fusion import FUSED_LABEL, PROBABILITY
+from brainshape.studies.patch_atlas.labels import (
+    REFERENCE_LABEL,
+    SUBJECT_LABEL,
+    label_names,
+    labels_among,
+)
 from BrainShapeSlicer import Controls, Labels, Scalars, Series, Stage
 from BrainShapeSlicer.colours import colourLimits
 from BrainShapeSlicer.findings import drawFindings
 
 # A slider redraws many times a second: it should read no file.
-_patch, _hemisphere, _mapped, _edge, _findings = (
+_patch, _hemisphere, _mapped, _edge, _findings, _fused = (
     lru_cache(4)(getattr(PatchAtlasResult, name))
-    for name in ("patch", "hemisphere", "mapped", "edge", "findings")
+    for name in ("patch", "hemisphere", "mapped", "edge", "findings", "fused")
 )
 _OUTLINE = 0.2  # mm
 
@@ -39,19 +45,25 @@ class AtlasViews:
         self.stage.hiddenModel("atlas", result.atlas)
         options = {"patch": _("Patch on its hemisphere")}
         if len(result.tree_names) > 1:
+            has_tree = "distributed" in result.methods
             options = {
                 **({"statistics": _("P-maps")} if result.record["statistics"] else {}),
-                "tree": _("Tree and a subject's path"),
                 "atlas": _("Atlas and quality table"),
+                **(
+                    {"fusion": _("Labels from the others")}
+                    if (result.folder / "fused").is_dir()
+                    else {}
+                ),
                 **options,
-                "comparison": _("Distributed against direct"),
-                "eigenfunctions": _("Eigenfunctions"),
+                "comparison": _("Two methods side by side"),
+                **({"tree": _("Tree and a subject's path")} if has_tree else {}),
+                **({"eigenfunctions": _("Eigenfunctions")} if has_tree else {}),
             }
         getattr(self, self.controls.choice("view", options))()
 
     def statistics(self) -> None:
-        other, shares, displays = self._otherMethod(), {}, []
-        for view, method in ((2, other), (1, "distributed")):
+        methods, shares, displays = self._methods(), {}, []
+        for view, method in ((2, methods[1]), (1, methods[0])):
             findings = _findings(self.result, method)
             key = "statistics" if view == 1 else "other statistics"
             node = drawFindings(
@@ -62,7 +74,7 @@ class AtlasViews:
         ranges = [display.GetScalarRange() for display in displays]
         for display in displays:  # One scale, or the two could not be compared.
             display.SetScalarRange(np.min(ranges), np.max(ranges))
-        text = _("{method}: {low:.0f}% of {region} below 0.05, and {lower:.0f}% below 0.001.")
+        text = _("{method}, {low:.0f}% of {region} below 0.05, and {lower:.0f}% below 0.001.")
         lines = [
             text.format(
                 method=side,
@@ -70,7 +82,7 @@ class AtlasViews:
                 low=shares[method]["percent_below_0.05"],
                 lower=shares[method]["percent_below_0.001"],
             )
-            for side, method in zip(_sides(other), ("distributed", other), strict=True)
+            for side, method in zip(_sides(methods), methods, strict=True)
         ]
         self.controls.text("summary", "\n".join(lines))
 
@@ -105,9 +117,31 @@ class AtlasViews:
             for key in result.quality[0]
         }
         self.stage.table("quality", columns)
-        text = _("{count} subjects, mapped to {root} in a tree of height {height}.")
+        text = {
+            "groupwise": _("{count} subjects, mapped to the mean patch."),
+            "distributed": _("{count} subjects, mapped to {root} in a tree of height {height}."),
+            "direct": _("{count} subjects, mapped straight to {root}."),
+        }[result.methods[0]]
         count, height = len(result.subjects), result.tree.height
         self.controls.text("summary", text.format(count=count, root=result.root, height=height))
+
+    def fusion(self) -> None:
+        subject = self._subject(root=True)
+        patch, fused = _patch(self.result, subject), _fused(self.result, subject)
+        if not fused:
+            self.controls.text("summary", _("Nobody else has labels to give to this subject."))
+            return
+        keys = {SUBJECT_LABEL + key: key for key in labels_among(fused.arrays, FUSED_LABEL)}
+        key = keys[name := self.controls.choice("array", keys)]
+        self.stage.model("fused", fused, *_colourings(name, fused.arrays[FUSED_LABEL + key]))
+        chance = Scalars(fused.arrays[PROBABILITY + key], _("Probability"), "sequential", (0, 1))
+        self.stage.model("probability", fused, chance, view=2)
+        self._outline("subject outline", patch, name, 1)
+        if rows := self.result.record["fusion"]:
+            self.stage.table("transfer", {column: [r[column] for r in rows] for column in rows[0]})
+        text = _("Left, the labels that similar subjects give {subject}. Right, their probability.")
+        drawn = " " + _("The line is the subject's own.") if name in patch.arrays else ""
+        self.controls.text("summary", text.format(subject=subject) + drawn)
 
     def patch(self) -> None:
         subject = self._subject(root=True)
@@ -125,7 +159,7 @@ class AtlasViews:
         )
 
     def comparison(self) -> None:
-        subject, methods = self._subject(), ("distributed", other := self._otherMethod())
+        subject, methods = self._subject(root=True), self._methods()
         meshes = [_mapped(self.result, subject, method) for method in methods]
         name = self.controls.choice("array", _captions(_arrays(meshes[0])))
         colourings = _colourings(name, *(mesh.arrays[name] for mesh in meshes))
@@ -135,8 +169,8 @@ class AtlasViews:
         rows = self.result.comparison
         columns = {key: [np.nan if r[key] is None else r[key] for r in rows] for key in rows[0]}
         self.stage.table("comparison", columns)
-        text = _("{subject}, pulled back onto the root. {left}. {right}.")
-        left, right = _sides(other)
+        text = _("{subject}, pulled back onto the atlas. {left}. {right}.")
+        left, right = _sides(methods)
         self.controls.text("summary", text.format(subject=subject, left=left, right=right))
 
     def eigenfunctions(self) -> None:
@@ -160,9 +194,10 @@ class AtlasViews:
         captions = {r["id"]: r["id"] + f" ({r['flags']})" * bool(r["flags"]) for r in rows}
         return self.controls.choice("subject", captions)
 
-    def _otherMethod(self) -> str:
-        captions = {"direct": _("Direct RMOS"), "coarse": _("Coarse map")}
-        return self.controls.choice("against", {m: captions[m] for m in self.result.methods[1:]})
+    def _methods(self) -> tuple[str, str]:
+        """The atlas's own, and the one that it is shown against."""
+        first, *others = self.result.methods
+        return first, self.controls.choice("against", {m: _methodName(m) for m in others})
 
     def _outline(self, key: str, surface: Surface, array: str, view: int) -> None:
         if array in surface.arrays and self.controls.flag("testOutline", True):
@@ -172,14 +207,24 @@ class AtlasViews:
 
 @lru_cache(2)
 def _posed(result: PatchAtlasResult, subject: str) -> Surface:
-    """A subject's patch in the root's pose, with the atlas's region carried onto it."""
+    """A subject's patch in the atlas's pose, with the atlas's region carried onto it."""
     maps = result.maps(subject)
     roi = {"roi": maps[0].pull_back(result.atlas.arrays["roi"])} if result.record["roi"] else {}
     return posed_as_root(maps).with_arrays(roi)
 
 
-def _sides(other: str) -> tuple[str, str]:
-    return _("Left, distributed"), _("Right, direct") if other == "direct" else _("Right, coarse")
+def _methodName(method: str) -> str:
+    return {
+        "groupwise": _("Groupwise"),
+        "distributed": _("Distributed RMOS"),
+        "direct": _("Direct RMOS"),
+        "coarse": _("Coarse map"),
+    }[method]
+
+
+def _sides(methods: tuple[str, str]) -> tuple[str, str]:
+    left, right = map(_methodName, methods)
+    return _("Left: {method}").format(method=left), _("Right: {method}").format(method=right)
 
 
 def _arrays(surface: Surface) -> list[str]:

@@ -9,7 +9,7 @@ from PatchAtlasLib.logic import PatchAtlasLogic
 class PatchAtlasWidget(StudyWidget):
     logicClass = PatchAtlasLogic
     logic: PatchAtlasLogic
-    mainSettings = ("group",)
+    mainSettings = ("method", "group")
 
     def setup(self) -> None:
         super().setup()

@@ -1,4 +1,4 @@
-"""The distributed atlas: its tree, building it, and attaching subjects to it."""
+"""The patch atlas: its mean and tree, building it, and attaching subjects to it."""
 
 import json
 import re
@@ -9,19 +9,25 @@ from pathlib import Path
 import numpy as np
 import pytest
 from simulated_patches import errors
+from stored_values import FIXTURES
 
 from brainshape import InputError, Job, open_result, write_surface
 from brainshape.cli import main
 from brainshape.demo.patch_atlas import phantom_anatomy, phantom_cohort
+from brainshape.demo.sulci import TARGET
 from brainshape.geometry.agreement import dice
+from brainshape.geometry.cortex.chart import composed
+from brainshape.geometry.surface import Surface
 from brainshape.io.overlays import read_label, write_label
 from brainshape.io.tables import read_table, write_table
 from brainshape.rmos.network import ROOT, Tree, dissimilarities
+from brainshape.signals.label_fusion import LabelFusion
 from brainshape.studies.patch_atlas import (
     AttachSettings,
     PatchAtlasSettings,
     apply_patch_atlas,
     build_patch_atlas,
+    study,
     tree_maps,
 )
 from brainshape.studies.patch_atlas.labels import Vote
@@ -80,19 +86,114 @@ def test_the_maps_are_nearer_the_truth_than_the_coarse_ones(atlas):
     assert list(atlas.failed) == ["lost"] and atlas.tree.height > 1
     others = [name for name in atlas.subjects if name != atlas.root]
     found = {m: np.mean([errors(atlas, n, m, ANATOMY) for n in others], 0) for m in atlas.methods}
-    for method in ("distributed", "direct"):
+    for method in ("groupwise", "distributed", "direct"):
         assert found[method][0] > found["coarse"][0]
         assert found[method][1] < 0.7 * found["coarse"][1]
     assert max(row["folded_percent"] for row in atlas.quality) <= 0.1
 
 
+def test_a_vertex_stands_for_one_place_under_every_method(atlas):
+    own = atlas.patch(atlas.root)
+    assert np.array_equal(atlas.atlas.faces, own.faces)
+    gaps = np.linalg.norm(atlas.maps(atlas.root)[1].points - own.points, axis=1)
+    assert gaps.mean() < 0.2 * own.edge_lengths.mean()
+    areas = [atlas.patch(name).area for name in atlas.subjects]
+    assert atlas.atlas.area == pytest.approx(np.mean(areas), rel=0.05)
+
+
+@pytest.fixture(scope="module")
+def rerooted(atlas, tmp_path_factory):
+    """A groupwise atlas alone, in which the first root is too large and one subject unlabelled."""
+    folder = tmp_path_factory.mktemp("rerooted")
+    bare = next(name for name in atlas.subjects if name != atlas.root)
+    for name in atlas.subjects:
+        patch = atlas.patch(name)
+        arrays = {k: v for k, v in patch.arrays.items() if name != bare or "label_" not in k}
+        points = patch.points * (1.5 if name == atlas.root else 1)
+        write_surface(Surface(points, patch.faces, arrays), folder / f"{name}.vtp")
+    settings = PatchAtlasSettings(distributed=False, direct=False, regions=(TARGET,))
+    return build_patch_atlas(folder, folder / "atlas", settings, JOB), bare
+
+
+def test_a_flagged_subject_is_not_the_root_and_the_maps_hardly_depend_on_who_is(atlas, rerooted):
+    other, (a, b, *_) = rerooted[0], (name for name in atlas.subjects if name != atlas.root)
+    flags = {row["id"]: row["flags"] for row in other.quality}
+    assert "high area_mm2" in flags[atlas.root] and not flags[other.root]
+    images = [composed(each.maps(a)[0], each.maps(b)[1]).points for each in (atlas, other)]
+    coarse = atlas.maps(a, "coarse")[0].then(atlas.maps(b, "coarse")[1]).points
+    gaps = [np.linalg.norm(images[0] - points, axis=1).mean() for points in (images[1], coarse)]
+    assert gaps[0] < 0.35 * gaps[1]
+
+
+def test_a_root_whose_map_is_flagged_is_replaced(atlas, tmp_path, monkeypatch):
+    roots, mapper = [], study.map_to_mean
+
+    def folding_the_first(run, patches, mean, root, *others):
+        roots.append(root)
+        fits = mapper(run, patches, mean, root, *others)
+        fits[roots[0]]["folded_percent"] = 5
+        return fits
+
+    monkeypatch.setattr(study, "map_to_mean", folding_the_first)
+    rows = [{"id": name, "patch": atlas.file(f"patches/{name}.vtp")} for name in atlas.subjects[:3]]
+    write_table(tmp_path / "three.csv", rows)
+    settings = PatchAtlasSettings(distributed=False, direct=False)
+    result = build_patch_atlas(tmp_path / "three.csv", tmp_path / "out", settings, JOB)
+    assert result.root == roots[1] != roots[0] == result.quality[0]["id"]
+
+
+def test_labels_reach_a_subject_who_has_none(atlas, rerooted):
+    result, bare = rerooted
+    fused, truth = result.fused(bare), atlas.patch(bare).arrays[f"label_{TARGET}"] == 1
+    chance = fused.arrays[f"probability_{TARGET}"]
+    assert dice(fused.arrays[f"fused_{TARGET}"] == 1, truth, fused.vertex_areas) > 0.6
+    assert np.array_equal(chance > 0.5, fused.arrays[f"fused_{TARGET}"] == 1)
+    assert (
+        chance.min() == 0 and chance.max() <= 1 + 1e-6 and ((chance > 0.1) & (chance < 0.9)).any()
+    )
+    assert all(row["id"] not in row["voters"] for row in read_table(result.file("fusion.csv")))
+
+
+def test_a_voter_counts_most_where_its_folds_agree(atlas):
+    mesh = atlas.atlas
+    front = mesh.points[:, 1] > mesh.centre[1]
+    features = {"me": 0 * front, "front": ~front, "back": front, "unlike": 9 + 0 * front}
+    fusion = LabelFusion(mesh, {k: 1.0 * v[:, None] for k, v in features.items()}, neighbours=2)
+    labels = {name: np.full(len(front), n) for n, name in enumerate(("back", "front", "unlike"))}
+    values, shares, voters = fusion.probabilities("me", labels)
+    assert sorted(voters) == ["back", "front"] and np.allclose(shares.sum(axis=1), 1)
+    assert np.mean(values[shares.argmax(axis=1)] == front) > 0.95
+
+
+def test_an_atlas_with_no_tree_takes_newcomers(atlas, rerooted, tmp_path):
+    result, bare = rerooted
+    assert result.methods == ["groupwise", "coarse"] and not (result.folder / "edges").exists()
+    write_table(tmp_path / "new.csv", [{"id": "new", "patch": atlas.file(f"patches/{bare}.vtp")}])
+    attached = apply_patch_atlas(result.folder, tmp_path / "new.csv", tmp_path / "out", job=JOB)
+    assert attached.methods == ["groupwise", "direct", "coarse"]
+    assert np.allclose(attached.maps("new")[0].points, result.maps(bare)[0].points, atol=1e-3)
+    with pytest.raises(InputError, match="no distributed maps"):
+        attached.edge("new")
+
+
+def test_a_released_atlas_still_maps_along_its_tree(tmp_path):
+    shutil.unpack_archive(FIXTURES / "format-1" / "patch-atlas.zip", tmp_path / "old")
+    old = open_result(next((tmp_path / "old").rglob("result.json")).parent)
+    name = next(name for name in old.subjects if name != old.root)
+    write_table(tmp_path / "new.csv", [{"id": "new", "patch": old.file(f"patches/{name}.vtp")}])
+    attached = apply_patch_atlas(old.folder, tmp_path / "new.csv", tmp_path / "out", job=JOB)
+    assert attached.methods == ["distributed", "direct", "coarse"] and not attached.fused("new")
+    assert attached.path("new") == ["new", *old.path(name)]
+    assert np.array_equal(attached.atlas.points, old.atlas.points)
+
+
 def test_a_distributed_map_follows_its_path(atlas):
     path = max(map(atlas.path, atlas.subjects), key=len)
-    points = atlas.atlas.points
+    points, there = atlas.atlas.points, atlas.maps(path[0], "distributed")[0].points
     for node in path[-2::-1]:
         points = atlas.edge(node).source_to_target.pull_back(points)
-    assert np.linalg.norm(points - atlas.maps(path[0])[0].points, axis=1).mean() < 1
-    assert not np.allclose(atlas.maps(path[0])[0].points, atlas.maps(path[0], "direct")[0].points)
+    assert np.linalg.norm(points - there, axis=1).mean() < 1
+    assert not np.allclose(there, atlas.maps(path[0], "direct")[0].points)
 
 
 def test_the_region_reaches_each_full_surface(atlas):
@@ -138,6 +239,9 @@ def test_new_subjects_attach_to_their_nearest_node_and_leave_the_atlas_alone(
         for m in ("distributed", "coarse")
     )
     assert found[1] < coarse[1]
+    # A member who comes again gets the map that they had, and the labels of the atlas's people.
+    assert np.allclose(result.maps(atlas.root)[0].points, atlas.maps(leaf)[0].points, atol=1e-3)
+    assert all("atlas/" in row["voters"] for row in read_table(result.file("fusion.csv")))
     assert before == {file: file.stat().st_mtime_ns for file in atlas.folder.rglob("*")}
 
 
@@ -148,7 +252,7 @@ def test_ready_cut_patches_need_no_reference_and_workers_change_nothing(atlas, p
     one, two = (
         build_patch_atlas(tmp_path, tmp_path / str(n), settings, Job(workers=n)) for n in (1, 2)
     )
-    assert one.methods == ["distributed", "coarse"] and not one.has("reference.vtp")
+    assert one.methods == ["groupwise", "distributed", "coarse"] and not one.has("reference.vtp")
     for name in one.subjects:
         assert np.array_equal(one.maps(name)[0].points, two.maps(name)[0].points)
 
@@ -164,7 +268,9 @@ def test_the_tree_is_grown_again_without_a_node_that_cannot_be_mapped(
         return mapper(source, target, settings, names)
 
     monkeypatch.setattr(tree_maps, "map_patches", failing)
-    settings = replace(people[1], reference="", group="", direct=False, iterations=1)
+    settings = replace(
+        people[1], reference="", group="", direct=False, iterations=1, method="distributed"
+    )
     result = build_patch_atlas(atlas.folder / "patches", tmp_path, settings, Job(workers=1))
     assert list(result.failed) == [inner] and len(result.subjects) == 5
     for name in set(result.subjects) - {result.root}:

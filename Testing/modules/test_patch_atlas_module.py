@@ -40,7 +40,7 @@ def shown(user, key):
 
 def test_the_slider_thresholds_both_methods_p_maps(user, atlas):
     user.set(against="coarse", testMap="p", testThreshold=1.0)
-    for key, method in (("statistics", "distributed"), ("other statistics", "coarse")):
+    for key, method in (("statistics", "groupwise"), ("other statistics", "coarse")):
         passing = atlas.findings(method).surface.arrays["p"] <= 0.1
         assert passing.any() and np.array_equal(np.isfinite(shown(user, key)), passing)
     left, right = (user.logic.nodes[k].GetDisplayNode() for k in ("statistics", "other statistics"))
@@ -57,8 +57,16 @@ def test_choosing_a_subject_shows_their_path_and_both_maps(user, atlas):
     assert depths.tolist() == list(range(1 - len(atlas.path(subject)), 1))
     user.set(view="comparison")
     user.set(array="thickness")
-    for key, method in (("distributed", "distributed"), ("other", "direct")):
+    for key, method in (("distributed", "groupwise"), ("other", "distributed")):
         assert np.allclose(shown(user, key), atlas.mapped(subject, method).arrays["thickness"])
+
+
+def test_fused_labels_are_shown_beside_their_probability(user, atlas):
+    user.set(view="fusion")
+    user.set(subject=atlas.root, array="label_transentorhinal")
+    expected = atlas.fused(atlas.root).arrays["probability_transentorhinal"]
+    assert np.allclose(shown(user, "probability"), expected) and expected.max() > 0.9
+    assert user.logic.nodes["subject outline"].GetDisplayVisibility()
 
 
 def test_a_drawn_curve_becomes_the_patch(host, people):

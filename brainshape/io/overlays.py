@@ -172,12 +172,21 @@ def read_label(
     return read_parcellation(path, n_vertices, notes, side=side).labels != UNLABELLED
 
 
-def write_label(mask: Mask, points: Floats, path: AnyPath, vertices: Ints | None = None) -> None:
-    """Write the marked points as a FreeSurfer .label file, numbered in order or by `vertices`."""
+def write_label(
+    mask: Mask,
+    points: Floats,
+    path: AnyPath,
+    vertices: Ints | None = None,
+    values: Floats | None = None,
+) -> None:
+    """Write the marked points as a FreeSurfer .label file, numbered in order or by `vertices`.
+
+    `values`, such as probabilities, fill its last column.
+    """
     numbers = np.flatnonzero(mask) if vertices is None else vertices[mask]
-    rows = np.c_[numbers, points[mask], np.zeros(mask.sum())]
+    rows = np.c_[numbers, points[mask], np.zeros(mask.sum()) if values is None else values[mask]]
     header = f"#!ascii label, vox2ras=scanner\n{len(rows)}"
-    np.savetxt(path, rows, "%d %.3f %.3f %.3f %.1f", header=header, comments="")
+    np.savetxt(path, rows, "%d %.3f %.3f %.3f %.3f", header=header, comments="")
 
 
 def _check_length(file: Path, count: int, n_vertices: int) -> None:

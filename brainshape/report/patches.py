@@ -46,9 +46,12 @@ def _drawing(atlas: Surface, size: int) -> dict[str, Any]:
 
 
 def atlas_section(
-    atlas: Surface, labels: Mapping[str, tuple[Ints, Mapping[int, str]]], measure: str
+    atlas: Surface,
+    labels: Mapping[str, tuple[Ints, Mapping[int, str]]],
+    measure: str,
+    mean_shape: bool,
 ) -> Section:
-    """The root's patch with its sulci, the mean measure, and each set of labels and their names."""
+    """The common mesh with its sulci, the mean measure, and each set of labels and their names."""
     drawing, mean = _drawing(atlas, 330), atlas.arrays[f"mean_{measure}"]
     figures = [scalar_figure(atlas, atlas.arrays["sulc"], "Sulcal depth", "", *_SULC, **drawing)]
     if np.isfinite(mean).any():
@@ -56,7 +59,8 @@ def atlas_section(
     figures += [label_figure(atlas, *named, key, **drawing) for key, named in labels.items()]
     return Section(
         "The atlas",
-        f"The root's patch, seen from {outer_views(atlas)[0]}. Labels are the majority of the "
+        ("The mean of the atlas's patches" if mean_shape else "The root's patch")
+        + f", seen from {outer_views(atlas)[0]}. Labels are the majority of the "
         "subjects' own, or else the reference's."
         + " The line is the region of interest."
         * ("roi" in atlas.arrays),
@@ -88,9 +92,21 @@ def tree_section(tree: Tree, names: Sequence[str], nodes: int) -> Section:
 def comparison_section(rows: Sequence[Mapping[str, Any]], measure: str) -> Section:
     """The table of methods."""
     return Section(
-        "Distributed, direct and coarse maps",
+        "The methods compared",
         f"Means over the subjects. The maps were given the features, but neither {measure} nor "
-        "the labels, which are compared with those of the other subjects or of the atlas.",
+        "the labels, which are compared with those of the other subjects or of the atlas. "
+        "Judge by those: feature_correlation is what the maps optimise, and for groupwise maps it "
+        "is with the mean, which is easier to match than the root.",
+        table=rows,
+    )
+
+
+def fusion_section(rows: Sequence[Mapping[str, Any]], neighbours: int) -> Section:
+    """How well fused labels agree with the subjects' own."""
+    return Section(
+        "Label transfer, leaving one out",
+        f"Each subject gets labels from up to {neighbours} others with similar folds. This is "
+        "their Dice with the subject's own, and so what to expect where there are none.",
         table=rows,
     )
 
@@ -111,7 +127,7 @@ def tests_section(tests: Mapping[str, Findings]) -> Section:
     return Section(
         "The test under each method",
         "Uncorrected p below 0.05, and the percentage of the region's area that is significant. "
-        "The sections that follow are for the distributed atlas.",
+        f"The sections that follow are for the {next(iter(tests))} maps.",
         figures,
         [{"method": method, **findings.shares[-1]} for method, findings in tests.items()],
     )
@@ -136,13 +152,13 @@ def subject_sections(
     return [
         Section(
             "Every subject",
-            "Posed as the root, the most unusual first, with sulci in red. A good map puts the "
+            "Posed as the atlas, the most unusual first, with sulci in red. A good map puts the "
             "outline of the atlas's region on the same anatomy.",
             figures,
         ),
         Section(
             "Quality control (QC)",
-            "Of the distributed maps. registration_fit is the correlation of sulcal depth with the "
+            "Of the atlas's own maps. registration_fit is the correlation of sulcal depth with the "
             "reference's over the hemisphere. Flagged subjects stay in the result.",
             table=quality,
         ),

@@ -73,10 +73,13 @@ class DiscMap:
             loose = around(mesh, tangled, rings) & ~mesh.on_boundary
             if not loose.any():
                 break
-            pulls = np.ones(len(places))
+            pulls, rows = np.ones(len(places)), mesh.adjacency[loose]
+            columns = sparse.eye_array(len(places), format="csc")[:, loose].tocsr()
             for _ in range(_EVENINGS):  # Equal pulls would shrink a pocket to a point.
-                links = mesh.adjacency[loose] @ sparse.diags_array(pulls)
-                system = sparse.diags_array(links.sum(axis=1)) - links[:, loose]
+                links = sparse.csr_array(
+                    (pulls[rows.indices], rows.indices, rows.indptr), rows.shape
+                )
+                system = sparse.diags_array(links.sum(axis=1)) - links @ columns
                 places[loose] = spsolve(system.tocsc().astype(complex), links @ (places * ~loose))
                 areas = mesh.incidence @ np.abs(current._plane_areas(places)) / mesh.vertex_areas
                 pulls *= np.clip(areas / areas[loose].mean(), 1e-3, 10) ** 0.25

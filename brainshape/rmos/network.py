@@ -1,5 +1,6 @@
 """The distributed atlas: how unlike patches are, and the tree that joins the similar ones."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,16 +70,17 @@ class Tree:
     alpha: float
 
     @classmethod
-    def of(cls, terms: Floats, alpha: float = 0.0) -> "Tree":
-        """Shortest paths from the node that is least unlike all the others.
+    def of(cls, terms: Floats, alpha: float = 0.0, barred: Collection[int] = ()) -> "Tree":
+        """Shortest paths from the node that is least unlike all the others, and not `barred`.
 
         With alpha 0 it is the paper's 0.2, lowered until the height is above 1 if it can be.
         """
         if not alpha:
-            trees = [cls.of(terms, float(candidate)) for candidate in _ALPHAS]
+            trees = [cls.of(terms, float(candidate), barred) for candidate in _ALPHAS]
             return next((tree for tree in trees if tree.height > 1), trees[0])
         lengths = dissimilarities(terms, alpha)
-        root = int(lengths.sum(axis=1).argmin())
+        totals = lengths.sum(axis=1)
+        root = min(range(len(terms)), key=lambda node: (node in barred, totals[node]))
         parents = dijkstra(lengths, indices=root, return_predecessors=True)[1]
         return cls(np.maximum(parents, ROOT), alpha)
 

@@ -45,10 +45,33 @@ def one_to_one(
 
     `features` are each disc's (n_vertices, n_columns).
     """
-    charts = Chart(maps[1].target), Chart(maps[0].target)
-    start = DiscMap.of(*charts, maps[0]).untangled()
+    return slid_both_ways(maps[1].target, maps[0], features, stiffness, _HOLD, progress)
+
+
+def slid(
+    source: Surface, rough: SurfaceMap, features: Sequence[Floats], stiffness: float, steps: int
+) -> SurfaceMap:
+    """A rough map after a few steps. It takes border to border, and may keep some folds."""
+    start = DiscMap.of(Chart(source), Chart(rough.target), rough).untangled()
+    if not steps:
+        return start.map
+    return (
+        _Slider(start, features, stiffness).descend(start, steps, np.zeros(len(rough.faces)))[0].map
+    )
+
+
+def slid_both_ways(
+    source: Surface,
+    rough: SurfaceMap,
+    features: Sequence[Floats],
+    stiffness: float,
+    hold: float = 0.0,
+    progress: Progress = SILENT,
+) -> list[SurfaceMap]:
+    """As `one_to_one`, from one rough map to which `hold` ties the images away from the rim."""
+    start = DiscMap.of(Chart(source), Chart(rough.target), rough).untangled()
     slider = _Slider(start, features, stiffness)
-    there = slider.slide(start, _STEPS, _HOLD * slider.inner, progress.part(0, 0.8))
+    there = slider.slide(start, _STEPS, hold * slider.inner, progress.part(0, 0.8))
     start = there.inverse()
     slider = _Slider(start, features[::-1], stiffness)
     holds = np.full(len(slider.inner), _INVERSE_HOLD)
@@ -93,18 +116,25 @@ class _Slider:
         self._length = np.linalg.norm(np.diff(loop, axis=0), axis=1).sum()
         self._tangents = unit(np.diff(loop, axis=0))
 
-    def slide(self, state: DiscMap, steps: int, holds: Floats, progress: Progress) -> DiscMap:
+    def descend(
+        self, state: DiscMap, steps: int, holds: Floats, progress: Progress = SILENT
+    ) -> tuple[DiscMap, Floats]:
         """Lower the energy. (n_vertices,) `holds` tie the images to where they are now.
 
-        While triangles stay folded, further steps make them ever stiffer.
+        Also returns how much each squeezed triangle was stiffened.
         """
-        mesh, anchors = self.source.surface, state.map.matrix @ self._other.points
-        stiffening = np.ones(len(mesh.faces))
+        anchors, stiffening = state.map.matrix @ self._other.points, np.ones(len(self._rigidity))
         for done in range(steps):
             progress(done / steps)
             least = self._strain(state)[1]
             stiffening = np.sqrt(stiffening) * _SQUEEZED / np.clip(least, _FLATTEST, _SQUEEZED)
             state = self._step(state, stiffening, holds, anchors)
+        return state, stiffening
+
+    def slide(self, state: DiscMap, steps: int, holds: Floats, progress: Progress) -> DiscMap:
+        """`descend`; then, while triangles stay folded, further steps make them ever stiffer."""
+        mesh = self.source.surface
+        state, stiffening = self.descend(state, steps, holds, progress)
         best, fewest, gained = state, np.inf, 0
         for done in range(_STIFFENINGS):
             folded = folded_faces(mesh, state.map)

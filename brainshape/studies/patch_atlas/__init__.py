@@ -1,4 +1,4 @@
-"""Cortical patches, and the distributed atlas that maps each through its most similar."""
+"""Cortical patches, and the atlas that maps them to their mean or along a tree."""
 
 from brainshape.studies.patch_atlas.attach import apply_patch_atlas
 from brainshape.studies.patch_atlas.maps import map_patches

@@ -14,11 +14,14 @@ from brainshape.geometry.surface_map import SurfaceMap
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.rmos.energy import Maps
 from brainshape.rmos.features import feature_matrices
+from brainshape.rmos.groupwise import STIFFENING
 from brainshape.rmos.mapping import PairMapping
-from brainshape.rmos.sliding import one_to_one
+from brainshape.rmos.sliding import one_to_one, slid, slid_both_ways
 from brainshape.rmos.solver import rmos
 from brainshape.studies.patch_atlas.patch import PLACE
 from brainshape.studies.patch_atlas.settings import FEATURES, PatchMapSettings
+
+_MEAN_AND_PATCH = ("the mean", "the patch")
 
 
 def check_patch(patch: Surface, name: str) -> None:
@@ -34,13 +37,30 @@ def check_patch(patch: Surface, name: str) -> None:
         )
 
 
+def coarse_map(source: Surface, target: Surface) -> SurfaceMap:
+    """The map that joins points with the same place on the reference."""
+    nearest = SurfaceMap.nearest(source.arrays[PLACE], target.with_points(target.arrays[PLACE]))
+    return replace(nearest, target=target)
+
+
 def coarse_maps(source: Surface, target: Surface) -> list[SurfaceMap]:
-    """The maps there and back that join points with the same place on the reference."""
-    maps = []
-    for moving, other in ((source, target), (target, source)):
-        nearest = SurfaceMap.nearest(moving.arrays[PLACE], other.with_points(other.arrays[PLACE]))
-        maps.append(replace(nearest, target=other))
-    return maps
+    """The `coarse_map` there, and that back."""
+    return [coarse_map(source, target), coarse_map(target, source)]
+
+
+def from_mean(mean: Surface, patch: Surface, settings: PatchMapSettings, steps: int) -> SurfaceMap:
+    """A quick map of a cohort's mean onto a patch: the coarse one after `steps` of sliding."""
+    features = feature_matrices((mean, patch), settings.features, _MEAN_AND_PATCH)
+    return slid(mean, coarse_map(mean, patch), features, STIFFENING * settings.stiffness, steps)
+
+
+def with_mean(
+    patch: Surface, mean: Surface, settings: PatchMapSettings, start: SurfaceMap | None = None
+) -> list[SurfaceMap]:
+    """The maps from a patch to a cohort's mean and back. `start` is the mean's `coarse_map`."""
+    features = feature_matrices((mean, patch), settings.features, _MEAN_AND_PATCH)
+    start = start or coarse_map(mean, patch)
+    return slid_both_ways(mean, start, features, STIFFENING * settings.stiffness)[::-1]
 
 
 def map_patches(
@@ -99,12 +119,19 @@ def along_path(steps: Sequence[Maps], settings: PatchMapSettings) -> Maps:
     return one_to_one((there, back), features, settings.stiffness)
 
 
+def feature_correlation(source: Surface, there: SurfaceMap) -> float:
+    """The mean over the three features, of the source's with the target's."""
+    arrays, other = source.arrays, there.target.arrays
+    return float(np.mean([correlation(arrays[k], there.pull_back(other[k])) for k in FEATURES]))
+
+
 def agreement(maps: Maps) -> dict[str, float]:
-    """The mean correlation of the three features, and `map_quality`; means of both directions."""
-    rows = []
-    for there, back in (maps, maps[::-1]):
-        arrays, other = back.target.arrays, there.target.arrays
-        features = [correlation(arrays[name], there.pull_back(other[name])) for name in FEATURES]
-        quality = map_quality(back.target, there, back)
-        rows.append({"feature_correlation": float(np.mean(features)), **quality})
+    """The `feature_correlation` and `map_quality`; means of both directions."""
+    rows = [
+        {
+            "feature_correlation": feature_correlation(back.target, there),
+            **map_quality(back.target, there, back),
+        }
+        for there, back in (maps, maps[::-1])
+    ]
     return {name: (rows[0][name] + rows[1][name]) / 2 for name in rows[0]}

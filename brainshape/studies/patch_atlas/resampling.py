@@ -1,4 +1,4 @@
-"""What one method's maps carry to the root, and how well the subjects agree there."""
+"""What one method's maps carry to the common mesh, and how well the subjects agree there."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from brainshape.studies.patch_atlas.settings import FEATURES
 
 @dataclass(frozen=True, eq=False)
 class Resampled:
-    """A cohort on the root's patch."""
+    """A cohort on the common mesh, `root`."""
 
     root: Surface
     maps: Mapping[str, Maps]  # by id: to the root, and back

@@ -18,13 +18,18 @@ from brainshape.rmos.energy import Maps
 from brainshape.rmos.mapping import PairMapping
 from brainshape.rmos.network import ROOT, Tree
 from brainshape.stats.findings import Findings
-from brainshape.studies.patch_atlas.settings import AttachSettings, PatchAtlasSettings
+from brainshape.studies.patch_atlas.settings import (
+    DISTRIBUTED,
+    METHODS,
+    AttachSettings,
+    PatchAtlasSettings,
+)
 
 ATLAS, REFERENCE, SIGNATURES, ROI = "atlas.vtp", "reference.vtp", "signatures.npz", "roi.label"
 PATCH, HEMISPHERE, NODE = "patches/{}.vtp", "hemispheres/{}.vtp", "nodes/{}.vtp"
 EDGE, MAPS, LABEL = "edges/{}.npz", "maps/{}.npz", "labels/{}.label"
 MAPPED, STATISTICS = "mapped/{}/{}.vtp", "statistics/{}/"
-METHODS = ("distributed", "direct", "coarse")
+TEMPLATE, FUSED = "template.vtp", "fused/{}.vtp"
 
 
 def write_maps(path: Path, maps: Mapping[str, Maps]) -> None:
@@ -56,19 +61,22 @@ def whole_tree(nodes: Mapping[str, str | None], attached: Mapping[str, str], alp
 
 
 class PatchAtlasResult(RankedResult):
-    """A distributed atlas. Each subject is a node, mapped to the root along a path of others."""
+    """Patches mapped to a common mesh, by one or more methods.
+
+    Wherever a `method` may be named, the default is the atlas's own.
+    """
 
     kind = "patch-atlas"
     settings = StoredSettings(PatchAtlasSettings)
 
     @property
     def root(self) -> str:
-        """The id of the node whose patch is the common space."""
+        """The id of the subject whose triangles the common mesh has."""
         return self.record["root"]
 
     @property
     def methods(self) -> list[str]:
-        """Which maps were made: "distributed", perhaps "direct", and "coarse"."""
+        """Which maps were made: the atlas's own first, and "coarse" last."""
         return self.record["methods"]
 
     @property
@@ -78,7 +86,7 @@ class PatchAtlasResult(RankedResult):
 
     @cached_property
     def atlas(self) -> Surface:
-        """The root's patch, with the atlas's labels, `roi`, and the cohort's mean measures."""
+        """The mean patch if groupwise, else the root's; with labels, `roi` and mean measures."""
         return read_mesh(self.file(ATLAS))
 
     @property
@@ -109,40 +117,49 @@ class PatchAtlasResult(RankedResult):
         name = HEMISPHERE.format(self._stem(subject))
         return read_mesh(self.file(name)) if self.has(name) else None
 
-    def maps(self, subject: str, method: str = "distributed") -> list[SurfaceMap]:
+    def maps(self, subject: str, method: str = "") -> list[SurfaceMap]:
         """The map from a subject's patch to `atlas`, and the map back."""
         path = self._subject_file(MAPS, subject)
         return read_maps(path, self.patch(subject), self.atlas)[self._method(method)]
 
-    def mapped(self, subject: str, method: str = "distributed") -> Surface:
-        """The root's patch with a subject's measures, features and labels."""
+    def mapped(self, subject: str, method: str = "") -> Surface:
+        """The mesh of `atlas` with a subject's measures, features and labels."""
         return read_mesh(self.file(MAPPED.format(self._method(method), self._stem(subject))))
+
+    def fused(self, subject: str) -> Surface | None:
+        """A subject's patch with `fused_*` labels from the others, and their `probability_*`.
+
+        It is None if nobody else has labels.
+        """
+        name = FUSED.format(self._stem(subject))
+        return read_mesh(self.file(name)) if self.has(name) else None
 
     def edge(self, subject: str) -> PairMapping | None:
         """RMOS between a subject (the source) and the next on their path; None for the root."""
+        self._method(DISTRIBUTED)
         if len(path := self.path(subject)) == 1:
             return None
         file = self._subject_file(EDGE, subject)
         return read_mapping(file, self.patch(subject), self._node(path[1]))
 
-    def findings(self, method: str = "distributed") -> Findings | None:
+    def findings(self, method: str = "") -> Findings | None:
         """The vertex-wise test on one method's maps, if a test was asked for."""
-        record = self.record["statistics"].get(self._method(method))
+        record = self.record["statistics"].get(method := self._method(method))
         return read_findings(self, record, STATISTICS.format(method)) if record else None
 
     def _node(self, name: str) -> Surface:
         return self.patch(name)
 
     def _method(self, method: str) -> str:
-        if method not in self.methods:
+        if method and method not in self.methods:
             raise InputError(
                 f"{self.folder}: it has no {method} maps. Choose among {', '.join(self.methods)}."
             )
-        return method
+        return method or self.methods[0]
 
 
 class AttachedCohortResult(PatchAtlasResult):
-    """A cohort whose subjects are each mapped to their most similar node of an atlas."""
+    """A cohort that is mapped to an atlas which was built before."""
 
     kind = "patch-atlas-cohort"
     settings = StoredSettings(AttachSettings)  # type: ignore[assignment]

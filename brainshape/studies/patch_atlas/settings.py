@@ -7,6 +7,7 @@ from brainshape.settings import Settings, setting
 from brainshape.stats.settings import ModelSettings
 
 SURFACES = ("pial", "white", "midthickness")
+METHODS = GROUPWISE, DISTRIBUTED, DIRECT, COARSE = ("groupwise", "distributed", "direct", "coarse")
 FEATURES = ("sulc", "inflated_curvature", "normalised_curvature")
 
 
@@ -81,12 +82,30 @@ class AttachSettings(CuttingSettings, ModelSettings):
         "cohort's column label, or else entorhinal.",
     )
     direct: bool = setting(True, "Also map everyone straight to the root, for comparison.")
+    distributed: bool = setting(
+        True, "Also map everyone along a tree of similar patches, for comparison.", formerly=True
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class PatchAtlasSettings(PatchMapSettings, PatchSettings, AttachSettings):
-    """How a distributed atlas is built."""
+    """How an atlas is built."""
 
+    method: str = setting(
+        "groupwise",
+        "Map everyone to the cohort's mean folding; or, as in the paper, to one subject, along a "
+        "tree of similar patches or directly.",
+        choices=METHODS[:-1],
+        formerly="distributed",
+    )
+    neighbours: int = setting(
+        7,
+        "How many similar subjects' labels are fused on each subject. With 0, everyone gets the "
+        "atlas's majority vote.",
+        low=0,
+        high=1000,
+        formerly=0,
+    )
     tree_alpha: float = setting(
         0.0,
         "The paper's alpha: lower gives a taller tree. With 0 it is 0.2, lowered until the height "
@@ -100,3 +119,9 @@ class PatchAtlasSettings(PatchMapSettings, PatchSettings, AttachSettings):
         "or the paper's initial nearest points.",
         choices=("matched", "initial"),
     )
+
+    @property
+    def methods(self) -> list[str]:
+        """Those whose maps are made: the atlas's own, then those for comparison."""
+        others = [DISTRIBUTED] * self.distributed + [DIRECT] * self.direct
+        return list(dict.fromkeys([self.method, *others, COARSE]))

@@ -1,7 +1,13 @@
-"""From a cohort to a distributed atlas."""
+"""From a cohort to an atlas of patches."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from brainshape.arrays import Floats
 from brainshape.io.file_names import safe_file_names
 from brainshape.io.reading import AnyPath
 from brainshape.io.surfaces import read_mesh, write_surface
@@ -11,18 +17,27 @@ from brainshape.pipeline.cohort import CohortSource
 from brainshape.pipeline.run import Run
 from brainshape.rmos.features import feature_weights
 from brainshape.studies.patch_atlas import subjects
+from brainshape.studies.patch_atlas.groupwise import MEAN_MAPS, learn_mean, map_to_mean
+from brainshape.studies.patch_atlas.quality import Summaries, flagged
 from brainshape.studies.patch_atlas.reference import prepare_reference, reference_folder
 from brainshape.studies.patch_atlas.result import (
     MAPS,
     PATCH,
     REFERENCE,
     SIGNATURES,
+    TEMPLATE,
     PatchAtlasResult,
 )
-from brainshape.studies.patch_atlas.settings import FEATURES, PatchAtlasSettings
-from brainshape.studies.patch_atlas.summary import WRITES, Network, summarise
+from brainshape.studies.patch_atlas.settings import (
+    DISTRIBUTED,
+    FEATURES,
+    GROUPWISE,
+    PatchAtlasSettings,
+)
+from brainshape.studies.patch_atlas.summary import WRITES, Network, by_method, summarise
 from brainshape.studies.patch_atlas.tree import (
     DISSIMILARITY,
+    central,
     compare_patches,
     grow_tree,
     path_files,
@@ -36,7 +51,7 @@ def build_patch_atlas(
     settings: PatchAtlasSettings | None = None,
     job: Job | None = None,
 ) -> PatchAtlasResult:
-    """Cut everyone's patch, join the patches in a tree, and map them to its root.
+    """Cut everyone's patch, and map the patches to their mean or to one of them.
 
     With a `group` or a `predictor` among the settings, the first measure is tested there.
 
@@ -52,7 +67,7 @@ def build_patch_atlas(
         ...     reference="subjects/reference", vertices=200, order=6, iterations=2
         ... )
         >>> atlas = brainshape.build_patch_atlas("subjects/cohort.csv", "patch-atlas", settings)
-        >>> atlas.mapped(atlas.subjects[0]).arrays["thickness"].shape  # mm, on the root's patch
+        >>> atlas.mapped(atlas.subjects[0]).arrays["thickness"].shape  # mm, on the atlas
         (200,)
     """
     settings, notes = settings or PatchAtlasSettings(), Notes()
@@ -71,7 +86,7 @@ def build_patch_atlas(
         job,
         cohort=table,
         inputs=filter(None, given),
-        writes=(*WRITES, REFERENCE, SIGNATURES, DISSIMILARITY),
+        writes=(*WRITES, REFERENCE, SIGNATURES, DISSIMILARITY, TEMPLATE),
         notes=notes,
     ) as run:
         # The region is defined on the reference, and cut from each subject by the coarse map.
@@ -82,26 +97,66 @@ def build_patch_atlas(
         cuts = subjects.cut_all(run, table, stems, reference, settings, run.progress.part(0, 0.3))
         stems = {name: stems[name] for name in cuts}
 
-        # Patches are joined in a tree by their dissimilarity, and each edge is mapped by RMOS.
+        # The root is the most typical patch that is not flagged. A groupwise atlas is the mean of
+        # all the patches, on the root's triangles.
         names, terms = compare_patches(run, stems, settings, run.progress.part(0.3, 0.35))
-        parents, alpha, convergence = grow_tree(run, stems, names, terms, settings)
+        patches = {name: run.folder / PATCH.format(stems[name]) for name in names}
+        root, fits = _root_and_mean(run, patches, cuts, terms, settings)
+
+        # Patches are joined in a tree by their dissimilarity, and each edge is mapped by RMOS.
+        parents = {name: None if name == root else root for name in names if name not in run.failed}
+        alpha, convergence = 0.0, dict[str, Any]()
+        if DISTRIBUTED in settings.methods:
+            parents, alpha, convergence = grow_tree(run, stems, names, terms, root, settings)
 
         # The maps are composed along each path to the root.
-        root = next(name for name, parent in parents.items() if parent is None)
         tasks = {
             name: (
                 *path_files(run.folder, stems, parents, name),
                 settings,
+                (run.folder / TEMPLATE, run.scratch / MEAN_MAPS.format(stems[name])),
                 run.path(MAPS.format(stems[name])),
             )
             for name in parents
         }
-        stage, progress = "Mapping to the root", run.progress.part(0.65, 0.9)
+        stage, progress = "Mapping to the root", run.progress.part(0.7, 0.9)
         scores = dict(zip(tasks, run.map_all(stage, map_to_root, tasks, progress), strict=True))
 
-        # Labels and measures are resampled on the root, and tested there.
-        network = Network(parents, {}, alpha, read_mesh(run.folder / PATCH.format(stems[root])))
+        # Labels and measures are resampled on the common mesh, and tested there.
+        network = Network(
+            parents, {}, alpha, read_mesh(run.path(TEMPLATE) if fits else patches[root])
+        )
         stems = {name: stems[name] for name in parents}
-        details = summarise(run, table, stems, network, cuts, scores, settings)
+        details = summarise(run, table, stems, network, cuts, by_method(scores, fits), settings)
         folder = run.finish(convergence=convergence, **details)
     return PatchAtlasResult(folder)
+
+
+def _root_and_mean(
+    run: Run,
+    patches: Mapping[str, Path],
+    cuts: Summaries,
+    terms: Floats,
+    settings: PatchAtlasSettings,
+) -> tuple[str, Summaries]:
+    """The root; and for a groupwise atlas, whose `TEMPLATE` is written, each map's quality."""
+    names, part = list(patches), run.progress.part
+    run.require(names, min(len(cuts), 2))
+    barred, fits = flagged({name: cuts[name] for name in names}), dict[str, Any]()
+    while True:
+        usable = [index for index, name in enumerate(names) if name not in run.failed]
+        among = [names[index] for index in usable]
+        run.require(among, min(len(cuts), 2))
+        root = central(among, terms[np.ix_(usable, usable)], barred, settings.tree_alpha)
+        if settings.method == GROUPWISE:
+            mean = learn_mean(run, patches, root, settings, part(0.35, 0.43))
+            write_surface(mean, file := run.path(TEMPLATE))
+            fits = map_to_mean(run, patches, file, root, settings, part(0.43, 0.5))
+        if root in run.failed:
+            continue
+        if root in barred:
+            run.notes.warn(f"Every subject is flagged, so the root {root} is too. See quality.csv.")
+            return root, fits
+        if root not in (unfit := flagged(cuts, fits) if fits else set()):
+            return root, fits
+        barred |= unfit

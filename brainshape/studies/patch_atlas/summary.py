@@ -1,7 +1,8 @@
 """What concerns a whole mapped cohort: the atlas's labels, the tables, the tests and the report."""
 
+import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ from brainshape.pipeline.glm import GlmTest, vertex_glm
 from brainshape.pipeline.measures import measure_named
 from brainshape.pipeline.run import Run
 from brainshape.report import patches as report
-from brainshape.stats.outliers import THRESHOLD, flag_outliers
 from brainshape.studies.patch_atlas import result as files
+from brainshape.studies.patch_atlas.fusion import fuse, region_probability
 from brainshape.studies.patch_atlas.labels import (
     DRAWN,
     SUBJECT_LABEL,
@@ -29,20 +30,24 @@ from brainshape.studies.patch_atlas.labels import (
     labels_among,
     named_region,
 )
+from brainshape.studies.patch_atlas.quality import Summaries, quality_rows
 from brainshape.studies.patch_atlas.resampling import Resampled
-from brainshape.studies.patch_atlas.settings import FEATURES, PatchAtlasSettings
+from brainshape.studies.patch_atlas.settings import (
+    DISTRIBUTED,
+    FEATURES,
+    GROUPWISE,
+    METHODS,
+    PatchAtlasSettings,
+)
 from brainshape.studies.patch_atlas.subjects import FOOTPRINT
 
-COMPARISON, DICE, TREE = "comparison.csv", "dice.csv", "tree.csv"
+COMPARISON, DICE, FUSION, TREE = "comparison.csv", "dice.csv", "fusion.csv", "tree.csv"
 _OTHER_SUBJECTS = "subjects_{}.csv"
 WRITES = (
-    *("patches", "hemispheres", "edges", "maps", "mapped", "labels", "statistics"),
-    *(files.ATLAS, files.ROI, QUALITY, COMPARISON, DICE, TREE, SUBJECTS),
-    *map(_OTHER_SUBJECTS.format, files.METHODS[1:]),
+    *("patches", "hemispheres", "edges", "maps", "mapped", "labels", "fused", "statistics"),
+    *(files.ATLAS, files.ROI, QUALITY, COMPARISON, DICE, FUSION, TREE, SUBJECTS),
+    *map(_OTHER_SUBJECTS.format, METHODS),
 )
-_MOST_FOLDS_PERCENT = 0.5
-
-Summaries = Mapping[str, Mapping[str, Any]]  # by id
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,8 @@ class Network:
     nodes: Mapping[str, str | None]  # each node's parent
     attached: Mapping[str, str]  # each subject's node
     alpha: float
-    root: Surface  # the root's patch; with the atlas's labels if subjects are attached
+    root: Surface  # the common mesh; with the atlas's labels if subjects are attached
+    voters: Mapping[str, Surface] = field(default_factory=dict)  # that atlas's mapped subjects
 
     def path(self, name: str) -> list[str]:
         """The ids from a subject to the root."""
@@ -60,6 +66,14 @@ class Network:
         while (parent := self.nodes[path[-1]]) is not None:
             path.append(parent)
         return path
+
+
+def by_method(scores: Summaries, groupwise: Summaries) -> Summaries:
+    """Each subject's `scores` by method, joined by those of any groupwise maps."""
+    return {
+        name: {**score, GROUPWISE: groupwise[name]} if groupwise else score
+        for name, score in scores.items()
+    }
 
 
 def summarise(
@@ -73,8 +87,8 @@ def summarise(
 ) -> dict[str, Any]:
     """Write all that, and return what result.json holds of it."""
     run.progress(0.9, "Carrying labels and measures")
-    by_method = _resampled(run, stems, network, settings)
-    main, measure = by_method["distributed"], array_key(settings.measures[0])
+    cohorts = _resampled(run, stems, network, settings)
+    main, measure = cohorts[settings.method], array_key(settings.measures[0])
     roi_names, roi = _roi(main.labels, settings, run)
     arrays = {name: network.root.arrays[name] for name in FEATURES}
     arrays |= {f"mean_{name}": main.mean(name) for name in main.measures}
@@ -82,44 +96,48 @@ def summarise(
     atlas = Surface(network.root.points, network.root.faces, arrays)
     atlas = atlas if roi is None else atlas.with_arrays({"roi": roi.astype(np.int32)})
     write_surface(atlas, run.path(files.ATLAS))
-    _write_mapped(run, stems, by_method, roi)
+    _write_mapped(run, stems, cohorts)
+    transfer = _write_labels(run, stems, main, network, roi_names, roi, settings.neighbours)
 
     rows = {
-        method: _scores(resampled, measure, scores, method)
-        for method, resampled in by_method.items()
+        method: _scores(resampled, measure, scores, method) for method, resampled in cohorts.items()
     }
     paths = {name: network.path(name) for name in stems}
-    quality = _qc_table(rows, cuts, paths)
+    depths = {name: {"depth": len(paths[name]) - 1, **cuts[name]} for name in stems}
+    roots = [name for name in stems if len(paths[name]) == 1 and settings.method != GROUPWISE]
+    quality = quality_rows(depths, rows[settings.method], roots)
     others = [name for name in stems if len(paths[name]) > 1] or list(stems)
     comparison = [_compared(method, [by_id[n] for n in others]) for method, by_id in rows.items()]
     write_table(run.path(QUALITY), quality)
     write_table(run.path(COMPARISON), comparison)
     write_table(run.path(TREE), [{"id": n, "path": " > ".join(p)} for n, p in paths.items()])
-    if dice := [
-        {"method": method, **row} for method in by_method for row in by_method[method].dice
-    ]:
+    if dice := [{"method": method, **row} for method in cohorts for row in cohorts[method].dice]:
         write_table(run.path(DICE), dice)
 
     regions = {} if roi is None else {"+".join(roi_names): roi}
-    tests = _tests(run, table, atlas, by_method, regions, settings)
+    tests = _tests(run, table, atlas, cohorts, regions, settings)
     root = paths[next(iter(stems))][-1]
     tree = files.whole_tree(network.nodes, network.attached, network.alpha)
     labels = {key: (numbers, label_names(key, numbers)) for key, numbers in main.labels.items()}
-    sections = [
-        report.atlas_section(atlas, labels, measure),
-        report.tree_section(tree, [*network.nodes, *network.attached], len(network.nodes)),
-        report.comparison_section(comparison, measure),
-    ]
+    is_mean = settings.method == GROUPWISE
+    sections = [report.atlas_section(atlas, labels, measure, is_mean)]
+    if DISTRIBUTED in cohorts:
+        names = [*network.nodes, *network.attached]
+        sections.append(report.tree_section(tree, names, len(network.nodes)))
+    sections.append(report.comparison_section(comparison, measure))
+    if transfer:
+        sections.append(report.fusion_section(transfer, settings.neighbours))
     if tests:
         sections.append(report.tests_section({m: test.findings for m, test in tests.items()}))
-        sections += tests["distributed"].sections(views=report.outer_views(atlas))
+        sections += tests[settings.method].sections(views=report.outer_views(atlas))
     sections += report.subject_sections(atlas, main.maps, quality, run.progress.part(0.96, 1))
     flagged = sum(bool(row["flags"]) for row in quality)
     run.write_report(
         "Cohort attached to a patch atlas" if network.attached else "Patch atlas",
-        f"Mapped to the root {root}: {len(stems)} of {len(stems) + len(run.failed)} subjects. "
+        f"Mapped to {'the mean patch' if is_mean else f'the root {root}'}: "
+        f"{len(stems)} of {len(stems) + len(run.failed)} subjects. "
         f"Flagged by QC: {flagged or 'none'}."
-        + (f" {tests['distributed'].findings.summary}" if tests else ""),
+        + (f" {tests[settings.method].findings.summary}" if tests else ""),
         sections,
     )
     return {
@@ -129,10 +147,11 @@ def summarise(
         "attached": network.attached,
         "tree_alpha": network.alpha,
         "tree_height": tree.height,
-        "methods": list(by_method),
+        "methods": list(cohorts),
         "roi": roi_names,
         "quality": quality,
         "comparison": comparison,
+        "fusion": transfer,
         "statistics": {
             method: write_findings(run, test.findings, files.STATISTICS.format(method))
             for method, test in tests.items()
@@ -143,13 +162,13 @@ def summarise(
 def _resampled(
     run: Run, stems: Mapping[str, str], network: Network, settings: PatchAtlasSettings
 ) -> dict[str, Resampled]:
-    maps: dict[str, dict[str, Any]] = {}
+    maps: dict[str, dict[str, Any]] = {method: {} for method in settings.methods}
     for name, stem in stems.items():
         run.progress(0.9)
         patch = read_mesh(run.folder / files.PATCH.format(stem))
         stored = files.read_maps(run.folder / files.MAPS.format(stem), patch, network.root)
         for method, pair in stored.items():
-            maps.setdefault(method, {})[name] = pair
+            maps[method][name] = pair
     measures = [array_key(name) for name in settings.measures]
     fixed = labels_among(network.root.arrays, SUBJECT_LABEL) if network.attached else {}
     return {
@@ -175,26 +194,59 @@ def _roi(
     return (), None
 
 
-def _write_mapped(
-    run: Run, stems: Mapping[str, str], by_method: Mapping[str, Resampled], roi: Mask | None
-) -> None:
-    """Each method's meshes and cohort table, and the region on each subject's full surface."""
-    for method in reversed(list(by_method)):
+def _write_mapped(run: Run, stems: Mapping[str, str], cohorts: Mapping[str, Resampled]) -> None:
+    """Each method's meshes and cohort table. That of the first method is also `SUBJECTS`."""
+    for method in reversed(list(cohorts)):
         names = {name: files.MAPPED.format(method, stem) for name, stem in stems.items()}
-        for name, mesh in by_method[method].mapped.items():
-            run.progress(0.92)
+        for name, mesh in cohorts[method].mapped.items():
+            run.progress(0.91)
             write_surface(mesh, run.path(names[name]))
         run.write_subjects({name: {"surface": file} for name, file in names.items()})
-        if method != "distributed":
-            run.path(SUBJECTS).replace(run.path(_OTHER_SUBJECTS.format(method)))
-    if roi is None:
-        return
-    write_label(roi, by_method["distributed"].root.points, run.path(files.ROI))
-    for name, (there, _) in by_method["distributed"].maps.items():
-        if (file := run.scratch / FOOTPRINT.format(stems[name])).is_file():
+        shutil.copyfile(run.path(SUBJECTS), run.path(_OTHER_SUBJECTS.format(method)))
+
+
+def _write_labels(
+    run: Run,
+    stems: Mapping[str, str],
+    cohort: Resampled,
+    network: Network,
+    roi_names: Sequence[str],
+    roi: Mask | None,
+    neighbours: int,
+) -> list[dict[str, Any]]:
+    """Everyone's fused labels, and the region on their full surface.
+
+    Returns each parcel's mean Dice over those who have it themselves.
+    """
+    if roi is not None:
+        write_label(roi, cohort.root.points, run.path(files.ROI))
+    rows: list[dict[str, Any]] = []
+    fused = fuse(cohort, network.voters, neighbours) if neighbours else ((n, []) for n in stems)
+    for name, sets in fused:
+        run.progress(0.92)
+        there, back = cohort.maps[name]
+        patch, chance = back.target, region_probability(sets, roi_names)
+        if sets:
+            arrays = {key: values for each in sets for key, values in each.arrays.items()}
+            mesh = Surface(patch.points, patch.faces, arrays)
+            write_surface(mesh, run.path(files.FUSED.format(stems[name])))
+        for each in sets:
+            rows += [{"id": name, **r, "voters": "; ".join(each.voters)} for r in each.dice(patch)]
+        if roi is not None and (file := run.scratch / FOOTPRINT.format(stems[name])).is_file():
             under = read_arrays(file)
-            inside, label = there.pull_back(roi)[under["nearest"]], files.LABEL.format(stems[name])
-            write_label(inside, under["points"], run.path(label), under["vertices"])
+            inside = (there.pull_back(roi) if chance is None else chance >= 0.5)[under["nearest"]]
+            values = None if chance is None else chance[under["nearest"]]
+            label = run.path(files.LABEL.format(stems[name]))
+            write_label(inside, under["points"], label, under["vertices"], values)
+    if rows:
+        write_table(run.path(FUSION), rows)
+    overlaps: dict[tuple[str, str], list[float]] = {}
+    for row in rows:
+        overlaps.setdefault((row["labels"], row["parcel"]), []).append(row["dice"])
+    return [
+        {"labels": key, "parcel": parcel, "subjects": len(d), "dice": _mean(d), "worst": min(d)}
+        for (key, parcel), d in sorted(overlaps.items())
+    ]
 
 
 def _mean(values: Sequence[float | None]) -> float:
@@ -219,40 +271,16 @@ def _scores(resampled: Resampled, measure: str, scores: Summaries, method: str) 
 
 
 def _compared(method: str, rows: Sequence[Mapping[str, float]]) -> dict[str, Any]:
-    means = {name: _mean([row[name] for row in rows]) for name in rows[0]}
+    means = {name: _mean([row[name] for row in rows]) for name in rows[0] if name != "gain"}
     worst = min((row["dice"] for row in rows if np.isfinite(row["dice"])), default=np.nan)
     return {"method": method, **means, "worst_dice": worst}
-
-
-def _qc_table(
-    scores: Mapping[str, Summaries], cuts: Summaries, paths: Mapping[str, Sequence[str]]
-) -> list[dict[str, Any]]:
-    """A row for each subject's distributed map, the worst first."""
-    rows = [
-        {"id": name, "depth": len(paths[name]) - 1, **cuts[name], **fit}
-        for name, fit in scores["distributed"].items()
-    ]
-    judged = ("feature_correlation", "round_trip_mm", "area_distortion", "area_mm2")
-    measures = {
-        name: np.array([row[name] if row["depth"] else np.nan for row in rows], float)
-        for name in judged
-    }
-    measures["feature misfit"] = 1 - measures.pop("feature_correlation")
-    for row, score, flags in zip(rows, *flag_outliers(measures, ["area_mm2"]), strict=True):
-        coarse = scores["coarse"][row["id"]]["feature_correlation"]
-        flags += ["folds"] * (row["folded_percent"] > _MOST_FOLDS_PERCENT)
-        flags += ["worse than the coarse map"] * (row["feature_correlation"] < coarse - 0.01)
-        flags += ["mirrored"] * row.pop("mirrored")
-        row["outlier_score"] = float(max(score, THRESHOLD) if flags else score)
-        row["flags"] = "; ".join(flags)
-    return sorted(rows, key=lambda row: -row["outlier_score"])
 
 
 def _tests(
     run: Run,
     table: Cohort,
     atlas: Surface,
-    by_method: Mapping[str, Resampled],
+    cohorts: Mapping[str, Resampled],
     regions: Mapping[str, Mask],
     settings: PatchAtlasSettings,
 ) -> dict[str, GlmTest]:
@@ -260,7 +288,7 @@ def _tests(
     name, tests = settings.measures[0], {}
     try:
         for done, (method, resampled) in enumerate(
-            by_method.items() if settings.asks_for_test else ()
+            cohorts.items() if settings.asks_for_test else ()
         ):
             values = {
                 n: v for n, v in resampled.values(array_key(name)).items() if np.isfinite(v).any()
@@ -273,7 +301,7 @@ def _tests(
                 settings,
                 run.progress.part(0.93 + 0.01 * done, 0.94 + 0.01 * done),
                 measure=measure_named(name).called(
-                    name if method == "distributed" else f"{name} by the {method} map"
+                    name if method == settings.method else f"{name} by the {method} map"
                 ),
                 regions=regions,
             )

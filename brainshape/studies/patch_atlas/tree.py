@@ -1,10 +1,11 @@
 """The tree that joins each patch to a similar one, and the maps along its edges."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
@@ -20,7 +21,7 @@ from brainshape.studies.patch_atlas.dissimilarity import (
     write_signatures,
 )
 from brainshape.studies.patch_atlas.result import EDGE, PATCH, SIGNATURES
-from brainshape.studies.patch_atlas.settings import PatchAtlasSettings
+from brainshape.studies.patch_atlas.settings import DISTRIBUTED, PatchAtlasSettings
 from brainshape.studies.patch_atlas.tree_maps import map_edge
 
 DISSIMILARITY = "dissimilarity.csv"
@@ -42,7 +43,10 @@ def path_files(
 def compare_patches(
     run: Run, stems: Mapping[str, str], settings: PatchAtlasSettings, progress: Progress
 ) -> tuple[list[str], Floats]:
-    """The ids whose patches cover the same region, and the data term of every two."""
+    """The ids whose patches cover the same region, and the data term of every two.
+
+    If no tree is wanted, it is that of the coarse maps, which takes no time.
+    """
     patches = {name: read_mesh(run.folder / PATCH.format(stem)) for name, stem in stems.items()}
     sampling, signatures = Sampling.of(patches, settings.features), {}
     for name, patch in patches.items():
@@ -52,6 +56,9 @@ def compare_patches(
         except InputError as error:
             run.fail(name, str(error))
     write_signatures(file := run.path(SIGNATURES), sampling, list(signatures.values()))
+    if DISTRIBUTED not in settings.methods:
+        features = [signature.features.ravel() for signature in signatures.values()]
+        return list(signatures), cdist(features, features, "sqeuclidean")
     initial = settings.dissimilarity == "initial"
     tasks = {name: (file, index, initial) for index, name in enumerate(signatures)}
     terms = np.zeros((len(tasks),) * 2)
@@ -60,18 +67,27 @@ def compare_patches(
     return list(signatures), terms + terms.T
 
 
+def central(names: list[str], terms: Floats, barred: Collection[str], alpha: float) -> str:
+    """Whoever is least unlike the others. It is one of the `barred` only if everyone is."""
+    return names[Tree.of(terms, alpha, {i for i, n in enumerate(names) if n in barred}).root]
+
+
 def grow_tree(
     run: Run,
     stems: Mapping[str, str],
     names: list[str],
     terms: Floats,
+    root: str,
     settings: PatchAtlasSettings,
 ) -> tuple[dict[str, str | None], float, dict[str, Any]]:
     """Parents, alpha and each edge's convergence. Whoever cannot be mapped is left out."""
     sampling, signatures = read_signatures(run.path(SIGNATURES))
     mapped: dict[str, tuple[str | None, Any]] = {}
     while True:
-        tree = Tree.of(terms, settings.tree_alpha)
+        kept = [index for index, name in enumerate(names) if name not in run.failed]
+        names, signatures = [names[i] for i in kept], [signatures[i] for i in kept]
+        terms = terms[np.ix_(kept, kept)]
+        tree = Tree.of(terms, settings.tree_alpha, set(range(len(names))) - {names.index(root)})
         parents = {
             name: None if parent == ROOT else names[parent]
             for name, parent in zip(names, tree.parents, strict=True)
@@ -87,13 +103,10 @@ def grow_tree(
             if parent is not None and mapped.get(name, (None,))[0] != parent
         }
         stage = f"Mapping the tree of {len(names)}"
-        done = run.map(stage, map_edge, tasks, run.progress.part(0.35, 0.65))
+        done = run.map(stage, map_edge, tasks, run.progress.part(0.5, 0.7))
         mapped |= {name: (parents[name], outcome) for name, outcome in done.items()}
         if len(done) == len(tasks):
             break
-        kept = [index for index, name in enumerate(names) if name not in run.failed]
-        names, signatures = [names[i] for i in kept], [signatures[i] for i in kept]
-        terms = terms[np.ix_(kept, kept)]
     run.require(names, min(len(stems), 2))
     write_signatures(run.path(SIGNATURES), sampling, signatures)
     if tree.height < 2 < len(names):
