@@ -15,6 +15,7 @@ from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort, read_cohort
 from brainshape.pipeline.cohort.covariates import with_covariates
 from brainshape.pipeline.cohort.description import Column, describe_table
+from brainshape.pipeline.cohort.inputs import side_and_kind
 from brainshape.pipeline.design import description_of
 from brainshape.pipeline.structures.labels import present_structures, read_segmentation
 from brainshape.settings import Declaration
@@ -87,7 +88,9 @@ def _measures(cohort: Cohort, columns: Mapping[str, Column]) -> list[str]:
         arrays = point_measures(read_mesh(row.file("surface")), connected_regions(cohort))
         scalars = [name for name, values in arrays.items() if values.ndim == 1]
         return [name for name in (*scalars, *names) if name != "surface"]
-    return names
+    # A measure with a column for each hemisphere is named without the side.
+    kinds = [kind for side, kind in map(side_and_kind, names) if side and kind != "surface"]
+    return list(dict.fromkeys([*kinds, *names]))
 
 
 def _structures(values: Mapping[str, Any]) -> list[str]:

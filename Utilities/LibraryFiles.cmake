@@ -218,6 +218,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/pipeline/measures.py
   brainshape/pipeline/medial_wall.py
   brainshape/pipeline/on_arrays.py
+  brainshape/pipeline/parcels.py
   brainshape/pipeline/reference.py
   brainshape/pipeline/regions.py
   brainshape/pipeline/run.py
@@ -343,6 +344,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/histogram/__init__.py
   brainshape/studies/histogram/commands.py
   brainshape/studies/histogram/descriptors.py
+  brainshape/studies/histogram/enhancement.py
   brainshape/studies/histogram/features.py
   brainshape/studies/histogram/outputs.py
   brainshape/studies/histogram/permutation_test.py
@@ -404,6 +406,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/retinotopy/study.py
   brainshape/studies/statistics/__init__.py
   brainshape/studies/statistics/commands.py
+  brainshape/studies/statistics/hemispheres.py
   brainshape/studies/statistics/inputs.py
   brainshape/studies/statistics/result.py
   brainshape/studies/statistics/settings.py

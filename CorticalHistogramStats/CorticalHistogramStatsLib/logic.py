@@ -27,8 +27,7 @@ from brainshape.studies.histogram.run_time import estimate_seconds
 from brainshape.studies.histogram.simulation import COHORT, REGION
 from brainshape.studies.statistics import StatisticsResult, StatisticsSettings
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task
-from BrainShapeSlicer.findings import drawFindings
-from CorticalHistogramStatsLib.views import HistogramViews, descriptorColours, drawPower
+from CorticalHistogramStatsLib.views import HistogramViews, descriptorColours, drawModel, drawPower
 
 
 class CorticalHistogramStatsLogic(StudyLogic):
@@ -37,7 +36,9 @@ class CorticalHistogramStatsLogic(StudyLogic):
     kinds = (HistogramResult.kind, StatisticsResult.kind, PowerResult.kind)
     samplePackages = ("nilearn",)
     tasks: ClassVar = {
-        "cohort": Task(_("Compare two groups"), "histogram-stats", HistogramSettings, ("cohort",)),
+        "cohort": Task(
+            _("Test folding and thickness"), "histogram-stats", HistogramSettings, ("cohort",)
+        ),
         "descriptors": Task(
             _("Measure one subject"), "descriptors", SheetSettings, ("folder",), file="cortex.vtp"
         ),
@@ -96,6 +97,6 @@ class CorticalHistogramStatsLogic(StudyLogic):
         if isinstance(result, HistogramResult):
             HistogramViews(result, stage, controls).draw()
         elif isinstance(result, StatisticsResult):
-            drawFindings(result.findings, stage, controls)
+            drawModel(result, stage, controls)
         else:
             stage.model("cortex", result, descriptorColours(result, controls))

@@ -1,13 +1,17 @@
 """The views of a comparison: p-maps, the histograms at a vertex, and each subject's descriptors."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from slicer.i18n import tr as _
 
 from brainshape.geometry.surface import Surface
+from brainshape.report.histogram import peak_vertex
 from brainshape.studies.histogram import HistogramResult, PowerResult
+from brainshape.studies.statistics import StatisticsResult
 from BrainShapeSlicer import Controls, Scalars, Series, Stage
+from BrainShapeSlicer.colours import colourLimits
 from BrainShapeSlicer.findings import drawFindings
 
 MARKER = "vertex"  # the key of the point whose histograms are plotted
@@ -33,6 +37,28 @@ def descriptorColours(
     return Scalars(sheet.arrays[name], title, limits=(centres[0], centres[-1]) if centres else None)
 
 
+def aspectNames() -> dict[str, str]:
+    return {
+        "thickness_mean": _("Mean thickness (mm)"),
+        "thickness_spread": _("Spread of thickness (mm)"),
+        "curvedness_mean": _("Mean log curvedness"),
+        "curvedness_spread": _("Spread of log curvedness"),
+        "shape_index_mean": _("Mean shape index"),
+        "shape_index_spread": _("Spread of shape index"),
+        "thickness_by_folding": _("Thickness by folding (mm)"),
+    }
+
+
+def chosenSide(result: HistogramResult | StatisticsResult, controls: Controls) -> str:
+    sides = {"both": _("Both"), "lh": _("Left"), "rh": _("Right")}
+    return controls.choice("side", sides) if len(result.hemispheres) > 1 else "both"
+
+
+def drawModel(result: StatisticsResult, stage: Stage, controls: Controls) -> None:
+    shown = _surface(result, "folded", chosenSide(result, controls), "")
+    drawFindings(result.findings, stage, controls, shown=shown)
+
+
 def drawPower(result: PowerResult, stage: Stage) -> None:
     columns = {name: np.array([row[name] for row in result.table]) for name in result.table[0]}
     stage.table(
@@ -51,6 +77,7 @@ class HistogramViews:
     def draw(self) -> None:
         views = {
             "test": _("P-map and clusters"),
+            **({"why": _("Why it differs")} if len(self.result.findings.aspects) > 1 else {}),
             "histograms": _("Histograms at a vertex"),
             "difference": _("Difference of the means"),
             "subject": _("One subject's descriptors"),
@@ -75,8 +102,7 @@ class HistogramViews:
         # A subject's own folds are what their descriptors describe.
         order = reversed(shapes) if subject else shapes
         shape = self.controls.choice("shape", {name: shapes[name] for name in order})
-        sides = {"both": _("Both"), "lh": _("Left"), "rh": _("Right")}
-        side = self.controls.choice("side", sides) if len(self.result.hemispheres) > 1 else "both"
+        side = chosenSide(self.result, self.controls)
         return _surface(self.result, shape, side, subject * (shape == "folded"))
 
     def _subject(self) -> None:
@@ -92,11 +118,28 @@ class HistogramViews:
         arrays = self.result.surface.arrays
         if view == "stability":
             return Scalars(arrays["p_sd"], _("SD of p"), limits=(0, 0.35))
+        if view == "why":
+            return self._aspect()
         name = self.controls.choice("descriptor", descriptorNames())
         first, second = self.result.groups
         text = _("The mean of {second} minus that of {first}.")
         self.controls.text("testSummary", text.format(first=first, second=second))
         return Scalars(arrays[f"{name}_difference"], descriptorNames()[name], "diverging")
+
+    def _aspect(self) -> Scalars:
+        """A moment's effect where it is significant. The one with most area is offered first."""
+        findings, names = self.result.findings, aspectNames()
+        passing = {k: findings.significant(f"p_tfce_{k}") for k in names if k in findings.aspects}
+        areas = {k: findings.surface.vertex_areas @ inside for k, inside in passing.items()}
+        ranked = sorted(areas, key=lambda name: -areas[name])
+        name = self.controls.choice("aspect", {k: names[k] for k in ranked})
+        text = _(
+            "The effect where it is significant, corrected over all aspects: {area:,.0f} mm\u00b2."
+        )
+        self.controls.text("testSummary", text.format(area=areas[name]))
+        effects = findings.surface.arrays[f"effect_{name}"]
+        limits = colourLimits(effects, ramp="diverging")
+        return Scalars(np.where(passing[name], effects, np.nan), names[name], "diverging", limits)
 
     def _histograms(self, shown: Surface) -> None:
         stage, controls, arrays = self.stage, self.controls, self.result.surface.arrays
@@ -104,7 +147,7 @@ class HistogramViews:
             visible = np.flatnonzero(shown.vertex_areas)
             away = np.linalg.norm(shown.points[visible] - placed[-1], axis=1)
             controls.chosen["vertex"] = int(visible[away.argmin()])
-        peak = int(np.nanargmax(arrays["score"]))
+        peak = peak_vertex(self.result.findings)
         vertex = controls.integer("vertex", 0, len(shown.points) - 1, peak)
         picking = controls.pressed("pick")
         stage.points(MARKER, shown.points[[] if picking else [vertex]], place=picking)
@@ -117,16 +160,19 @@ class HistogramViews:
         stage.plot(_("Mean histograms"), series, descriptorNames()[name], _("Neighbourhood (%)"))
         text = _("Vertex {vertex} was not tested.")
         if self.result.findings.tested[vertex]:
-            text = _("At vertex {vertex}, p is {p:.2g}, and {corrected:.2g} family-wise.")
-        values = {"p": arrays["p"][vertex], "corrected": arrays["p_fwe"][vertex]}
-        controls.text("testSummary", text.format(vertex=vertex, **values))
+            text = _("At vertex {vertex}, the family-wise p is {corrected:.2g}.")
+        findings = self.result.findings
+        text = text.format(vertex=vertex, corrected=arrays[findings.p_maps[0]][vertex])
+        if why := findings.differences(np.array([vertex])).replace(" 100%", ""):
+            text += " " + _("It differs in: {aspects}.").format(aspects=why)
+        controls.text("testSummary", text)
 
 
 _descriptors = lru_cache(2)(HistogramResult.descriptors)
 
 
 @lru_cache(4)
-def _surface(result: HistogramResult, shape: str, side: str, subject: str) -> Surface:
+def _surface(result: Any, shape: str, side: str, subject: str) -> Surface:
     """Every common vertex, so that any map fits it, but only one side's triangles if asked."""
     whole = _descriptors(result, subject) if subject else result.surface
     points = result.inflated.points if shape == "inflated" else whole.points

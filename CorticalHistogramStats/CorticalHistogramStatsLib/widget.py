@@ -8,7 +8,15 @@ from CorticalHistogramStatsLib.logic import CorticalHistogramStatsLogic
 
 class CorticalHistogramStatsWidget(StudyWidget):
     logicClass = CorticalHistogramStatsLogic
-    mainSettings = ("group", "permutations", "measure", "predictor", "covariates", "surface_file")
+    mainSettings = (
+        "group",
+        "predictor",
+        "covariates",
+        "measure",
+        "surface_file",
+        "hemi",
+        "permutations",
+    )
 
     def refresh(self, *event: Any) -> None:
         super().refresh(*event)

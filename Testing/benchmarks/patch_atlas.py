@@ -245,6 +245,7 @@ def simulated_atlas():
     simulated_cohort(person_on_fs_lr(DATA, "hcpcss"), WORK / "people", 53)
     options = ["--reference", WORK / "people" / "reference", "--labels", f"aparc,{TARGET}"]
     options += ["--regions", TARGET, "--group", "group", "--workers", 2, "-o", WORK / "atlas"]
+    options += ["--method", "distributed"]
     return command("patch-atlas", "build", some_people("fifty.csv", slice(50)), *options)
 
 

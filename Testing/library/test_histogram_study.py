@@ -61,7 +61,7 @@ def rows(written, tmp_path, monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     monkeypatch.setattr(outputs, "findings_sections", lambda *_, **__: [])
-    for name in ("descriptor_section", "peak_section"):
+    for name in ("aspect_section", "descriptor_section", "peak_section"):
         monkeypatch.setattr(outputs, name, lambda *_: outputs.Section(""))
 
 
@@ -109,9 +109,9 @@ def test_the_command_finds_the_region_and_says_what_differs(rows):
 
 @pytest.mark.parametrize("method", ["euclidean", "multiscale"])
 def test_the_comparison_methods_find_it_too(rows, undrawn, method):
-    found = run(
-        rows, method=method, descriptor="thickness", permutations=199
-    ).findings.significant()
+    found = run(rows, method=method, descriptor="thickness", permutations=199).findings.significant(
+        "p_fwe"
+    )
     assert found[SIMULATOR.region].mean() > 0.6 and not found[SIMULATOR.beyond > 15].any()
 
 
@@ -211,7 +211,7 @@ def test_power_analysis(tmp_path):
     table = histogram_power(folder, tmp_path / "out", settings, Job(workers=1)).table
     dice = {(row["method"], row["descriptor"]): row["dice"] for row in table}
     assert dice["riemannian", "thickness"] > 0.7 > dice["riemannian", "shape_index"]
-    assert len(dice) == 9 and brainshape.open_result(tmp_path / "out").table == table
+    assert len(dice) == 11 and brainshape.open_result(tmp_path / "out").table == table
 
 
 def test_the_simulator_does_what_its_settings_say():

@@ -92,6 +92,14 @@ def test_each_subjects_descriptors_and_the_stability_are_shown(user, result):
     assert shown(user.logic.nodes["statistics"]) == pytest.approx(result.surface.arrays["p_sd"])
 
 
+def test_each_aspect_is_shown_where_it_is_significant(user, result):
+    table = user.logic.nodes["statistics clusters"].GetTable()
+    assert table.GetColumnByName("Differs in").GetValue(0).startswith("lower thickness mean")
+    user.set(view="why")
+    passing = result.surface.arrays["p_tfce_thickness_mean"] <= 0.05
+    assert passing.any() and np.array_equal(shown(user.logic.nodes["statistics"]) < 0, passing)
+
+
 def test_the_time_is_estimated_before_starting(user, result):
     assert not user.sees("estimate")
     user.set(cohort=result.folder.parent / "cohort.csv", permutationsSetting=100)
@@ -109,6 +117,9 @@ def test_a_linear_models_result_is_shown(user, result, tmp_path):
     user.set(testMap="t")
     assert shown(user.logic.nodes["statistics"]) == pytest.approx(model.surface.arrays["t"])
     assert not user.sees("testThreshold")
+    user.set(side="rh")
+    mesh = nodes.surfaceFromNode(user.logic.nodes["statistics"])
+    assert mesh.points[np.unique(mesh.faces)] == pytest.approx(model.surface.points[642:])
 
 
 def test_one_subject_is_measured(host, tmp_path):

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from brainshape.errors import InputError
 from brainshape.io.reading import AnyPath, refusing_damage, unzipped
 from brainshape.notes import Notes
 
@@ -42,6 +43,29 @@ def side_of(path: AnyPath, notes: Notes | None = None) -> str:
             f"{SIDE_NAMES[header]} ({header}). Check which hemisphere it is."
         )
     return named or header
+
+
+def on_other_side(file: Path) -> Path:
+    """The file beside this one whose name has the other hemisphere's mark."""
+    words = {"left": "right", "Left": "Right", "LEFT": "RIGHT", "l": "r", "L": "R"}
+    words |= {right: left for left, right in words.items()}
+
+    def exchanged(mark: re.Match[str]) -> str:
+        if mark[0] in words:
+            return words[mark[0]]
+        return (
+            mark.string[mark.start() : mark.start(1)]
+            + words[mark[1]]
+            + mark.string[mark.end(1) : mark.end()]
+        )
+
+    mark = next((mark for mark in _MARKS if mark.search(file.name)), None)
+    if not mark or not (other := file.with_name(mark.sub(exchanged, file.name))).is_file():
+        raise InputError(
+            f"{file}: the other hemisphere's file is not beside it. Name them alike, such as "
+            "lh.white and rh.white, or choose one hemisphere."
+        )
+    return other
 
 
 def check_side(file: Path, side: str, notes: Notes) -> None:

@@ -39,6 +39,7 @@ def findings_of(
         alpha=settings.alpha,
         design=design.sentences,
         threats=design.threats,
+        people=len(design.people.counts) if design.people and not design.people.matched else 0,
     )
 
 

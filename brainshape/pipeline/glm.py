@@ -135,8 +135,33 @@ def glm_findings(
     """Fit and permute a ready `design` on (n_subjects, n_vertices) data in the order of `ids`."""
     model = model or _model(data, design, settings)
     permutations = model.permutations(settings.permutations, settings.seed)
+    stage = f"Permuting {measure.name}"
+    tallies = glm_tallies(run, surface, data, model, settings, progress, stage)
+    description = f"{measure.name}: {design.description}"
+    maps = glm_maps(model, data, tallies, settings.alpha)
+    findings = findings_of(surface, maps, regions, description, ids, permutations, settings, design)
+    dangers = (
+        *threats.in_the_values(design, data, ids),
+        *threats.in_the_clusters(design, data, findings.surface.arrays["cluster"], ids),
+    )
+    for danger in dangers:
+        run.notes.warn(f"{measure.name}: {danger}")
+    return replace(findings, threats=(*findings.threats, *dangers))
+
+
+def glm_tallies(
+    run: Run,
+    surface: Surface,
+    data: Floats,
+    model: GLM,
+    settings: ModelSettings,
+    progress: Progress,
+    stage: str,
+) -> dict[str, Tally]:
+    """`GLM.tallies` of a model of these `data`, on the workers if it is long."""
+    design, permutations = model.design, model.permutations(settings.permutations, settings.seed)
     per_task = _TASK_VALUES * (1 if settings.tfce else _TFCE_COST) // data.shape[1]
-    size, stage = max(per_task, _LEAST_IN_TASK), f"Permuting {measure.name}"
+    size = max(per_task, _LEAST_IN_TASK)
     mesh = Surface(surface.points, surface.faces) if settings.tfce else None
     if len(permutations) <= size:
         progress(0, stage)
@@ -154,16 +179,7 @@ def glm_findings(
             name: Tally.across_permutations([unpacked(arrays, name) for arrays in stored])
             for name in ("plain", "tfce")[: 1 + settings.tfce]
         }
-    description = f"{measure.name}: {design.description}"
-    maps = glm_maps(model, data, tallies, settings.alpha)
-    findings = findings_of(surface, maps, regions, description, ids, permutations, settings, design)
-    dangers = (
-        *threats.in_the_values(design, data, ids),
-        *threats.in_the_clusters(design, data, findings.surface.arrays["cluster"], ids),
-    )
-    for danger in dangers:
-        run.notes.warn(f"{measure.name}: {danger}")
-    return replace(findings, threats=(*findings.threats, *dangers))
+    return tallies
 
 
 def glm_maps(

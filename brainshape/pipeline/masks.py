@@ -13,6 +13,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.io.markups import read_markups_json
 from brainshape.io.overlays import UNLABELLED, Parcellation, read_parcellation
 from brainshape.io.reading import AnyPath, existing_file
+from brainshape.io.sides import on_other_side, side_in_name
 from brainshape.notes import Notes
 from brainshape.settings import Settings, setting
 
@@ -94,12 +95,12 @@ def _count(mesh: Surface | int) -> int:
 
 
 def _sided(text: str, hemi: str) -> str:
-    if text and not Path(text).name.startswith(("lh.", "rh.")):
+    if text and not side_in_name(Path(text).name):
         raise InputError(
             f"{text}: with both hemispheres, a label is needed for each. Name them lh.* and rh.*, "
             "or choose one hemisphere."
         )
-    return text and str(Path(text).with_name(hemi + Path(text).name[2:]))
+    return text if side_in_name(Path(text).name) in ("", hemi) else str(on_other_side(Path(text)))
 
 
 def _inside_curve(file: Path, surface: Surface, notes: Notes) -> Mask:

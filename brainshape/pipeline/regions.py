@@ -17,7 +17,9 @@ from brainshape.io.sides import side_of
 from brainshape.io.surfaces import read_mesh
 from brainshape.notes import Notes
 from brainshape.pipeline.masks import in_parcels, read_mask
+from brainshape.progress import SILENT, Progress
 from brainshape.signals.basis import Basis
+from brainshape.signals.smoothing import Smoother
 
 _NUMBER = "the vertex's number"
 _SPECK = 0.05  # of a region's area: smaller islands are left out
@@ -130,3 +132,14 @@ def check_on_surface(points: Floats, name: str, region: Region) -> None:
             f"{name}: point {away.argmax() + 1} lies {away.max():.0f} mm from {region.name}. "
             "Place it on the surface, and check whether the file is in RAS or LPS."
         )
+
+
+def smoothed(surface: Surface, maps: Floats, fwhm: float, progress: Progress = SILENT) -> Floats:
+    """(n_maps, n_vertices) values on a common surface, which may have collapsed triangles."""
+    vertices: Ints = np.arange(len(surface.points))
+    if not (surface.face_areas.all() and surface.vertex_areas.all()):  # as fsaverage's lh.orig
+        sound = Region.of(surface, "the common surface", Notes())
+        surface, vertices = sound.surface, sound.vertices
+    smooth = np.full_like(maps, np.nan)
+    smooth[:, vertices] = Smoother(surface, fwhm)(maps.T[vertices], progress=progress).T
+    return smooth

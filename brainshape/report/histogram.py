@@ -1,6 +1,7 @@
 """What the report on a histogram test adds to that of any vertex-wise test."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,30 @@ from brainshape.geometry.surface import Surface
 from brainshape.report.figures import plot, scalar_figure
 from brainshape.report.page import Figure, Section
 from brainshape.stats.findings import Findings
+
+
+def aspect_section(
+    findings: Findings, units: Mapping[str, str], shown: Surface, views: Sequence[str]
+) -> Section:
+    """Where each moment, whose `units` are by name, and the whole histogram are significant."""
+    arrays, areas, figures, rows = findings.surface.arrays, findings.surface.vertex_areas, [], []
+    drawing: dict[str, Any] = {"lines": findings.outline(shown), "size": 270, "views": views}
+    for aspect in findings.aspects:
+        passing, name = findings.significant(f"p_tfce_{aspect}"), aspect.replace("_", " ")
+        least = float(np.nanmin(arrays[f"p_tfce_{aspect}"]))
+        rows.append({"aspect": name, "least_p": least, "area_mm2": float(areas @ passing)})
+        if passing.any() and aspect in units:
+            values = np.where(passing, arrays[f"effect_{aspect}"], np.nan)
+            reach = float(np.nanmax(np.abs(values)))
+            style = units[aspect], "RdBu_r", (-reach, reach)
+            figures.append(scalar_figure(shown, values, name.capitalize(), *style, **drawing))
+    text = (
+        "Each histogram is tested whole, and by its moments: a descriptor's mean and spread within "
+        "the neighbourhood, and the covariance of thickness with shape index. The p-values, by "
+        "TFCE, are corrected over the vertices and over these aspects. The pictures show the "
+        "effect where it is significant."
+    )
+    return Section("Why it differs", text, figures, rows)
 
 
 def descriptor_section(
@@ -28,7 +53,17 @@ def descriptor_section(
         figures.append(
             scalar_figure(shown, values, caption, unit, "RdBu_r", (-reach, reach), **drawing)
         )
-    return Section("What differs", f"The mean of {groups[1]} minus that of {groups[0]}.", figures)
+    return Section(
+        "What differs",
+        f"The fitted mean of {groups[1]} minus that of {groups[0]}.",
+        figures,
+    )
+
+
+def peak_vertex(findings: Findings) -> int:
+    """Of those with the least corrected p, the one whose histograms differ most."""
+    arrays = findings.surface.arrays
+    return int(np.lexsort((-arrays["score"], arrays[findings.p_maps[0]]))[0])
 
 
 def peak_section(
@@ -40,15 +75,16 @@ def peak_section(
 ) -> Section:
     """Both groups' mean histograms at the vertex where they differ most."""
     arrays, figures = findings.surface.arrays, list[Figure]()
-    peak = int(np.nanargmax(arrays["score"]))
+    peak = peak_vertex(findings)
     for name, unit in units.items():
         label = name.replace("_", " ") + f" ({unit})" * bool(unit)
         with plot(figures, "", label, "share of the neighbourhood", (3.3, 2.5)) as axes:
             for group, shares in zip(groups, histograms[name][peak], strict=True):
                 axes.plot(bins[name][0], shares, "o-", label=group, markersize=3)
     text = (
-        f"Each group's Frechet mean at vertex {peak}, where the family-wise p is "
-        f"{arrays['p_fwe'][peak]:.2g}. It was chosen for its difference, which it overstates."
+        f"The fitted Frechet means at vertex {peak}, where the family-wise p is "
+        f"{arrays[findings.p_maps[0]][peak]:.2g}. It was chosen for its difference, which it "
+        "overstates."
     )
     return Section("Histograms at the peak", text, figures)
 

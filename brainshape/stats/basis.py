@@ -150,5 +150,17 @@ class Basis:
         return Permutations(unmoved, signs)
 
 
+def fitted_weights(design: Design, values: Floats) -> Floats:
+    """(k, n_scans): the weights that give the fit at k `values` of the one tested column.
+
+    Everything else is held at the cohort's mean.
+    """
+    basis, size = Basis.of(design), len(design.tested)
+    assert basis
+    slope = basis.tested[:, 0] / basis.length
+    slope = slope if basis.reduction is None else basis.reduction.T @ slope
+    return 1 / size + np.outer(values - design.tested[:, 0].mean(), slope)
+
+
 def _inverse_root(values: Floats) -> Floats:
     return np.where(values > 1e-9, np.maximum(values, 1e-9) ** -0.5, 0)

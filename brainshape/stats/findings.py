@@ -1,7 +1,7 @@
 """The maps of one vertex-wise test, and the tables that sum them up."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from brainshape.arrays import Floats, Ints, Mask
 from brainshape.geometry.borders import label_borders
 from brainshape.geometry.surface import Surface
 from brainshape.stats.clusters import cluster_labels, cluster_table
+from brainshape.stats.people import members
 
 P_MAPS = {
     "p_tfce": "family-wise, by TFCE",
@@ -21,6 +22,7 @@ P_MAPS = {
 _STATISTICS = ("t", "F", "statistic")
 _EFFECTS = ("effect", "effect_low", "effect_high")
 _SMALLEST_P = 1e-300
+_LEAST_SHARE = 0.05  # of a cluster, for a region or an aspect to be named
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class Findings:
     regions: tuple[str, ...] = ()
     design: tuple[str, ...] = ()  # sentences that describe it
     threats: tuple[str, ...] = ()  # what could make these findings mislead
+    parcels: tuple[str, ...] = ()  # which name the clusters; the array `parcel` counts them from 1
+    people: int = 0  # how many there are, if some have several scans
 
     @classmethod
     def of(
@@ -57,9 +61,7 @@ class Findings:
         for name in filter(maps.__contains__, P_MAPS):
             arrays[f"log_{name}"] = 0.0 - np.log10(np.maximum(maps[name], _SMALLEST_P))
         if regions:
-            arrays["region"] = np.zeros(len(surface.points), np.int32)
-            for number, inside in enumerate(regions.values(), 1):
-                arrays["region"][inside] = number
+            arrays["region"] = _numbered(regions)
         mesh, names = Surface(surface.points, surface.faces, arrays), tuple(regions or ())
         labels = cls(mesh, regions=names, **details).cluster_labels()
         return cls(mesh.with_arrays({"cluster": labels}), regions=names, **details)
@@ -68,10 +70,18 @@ class Findings:
     def from_record(cls, surface: Surface, record: Mapping[str, Any]) -> "Findings":
         """From a stored surface and what `record` gave."""
         plain = {name: record[name] for name in ("description", "permutations", "exact", "alpha")}
-        plain |= {name: tuple(record.get(name, ())) for name in ("design", "threats")}
+        plain |= {name: tuple(record.get(name, ())) for name in ("design", "threats", "parcels")}
+        plain["people"] = record.get("people", 0)
         return cls(
             surface, subjects=tuple(record["subjects"]), regions=tuple(record["regions"]), **plain
         )
+
+    def with_parcels(self, parcels: Mapping[str, Mask]) -> "Findings":
+        """With these to name the clusters by, if there are any."""
+        if not parcels:
+            return self
+        surface = self.surface.with_arrays({"parcel": _numbered(parcels)})
+        return replace(self, surface=surface, parcels=tuple(parcels))
 
     def record(self) -> dict[str, Any]:
         """All but the surface, ready for JSON."""
@@ -84,6 +94,8 @@ class Findings:
             "regions": self.regions,
             "design": self.design,
             "threats": self.threats,
+            "parcels": self.parcels,
+            "people": self.people,
             "shares": self.shares,
         }
 
@@ -96,6 +108,11 @@ class Findings:
     def p_maps(self) -> list[str]:
         """The names of the p-value arrays; the first is the one that clusters are found in."""
         return [name for name in P_MAPS if name in self.surface.arrays]
+
+    @property
+    def aspects(self) -> list[str]:
+        """The parts of a combined test, which each have a map `p_tfce_<aspect>`."""
+        return [k.removeprefix("p_tfce_") for k in self.surface.arrays if k.startswith("p_tfce_")]
 
     @cached_property
     def tested(self) -> Mask:
@@ -112,7 +129,7 @@ class Findings:
         return cluster_labels(self.surface, self.significant(p_map, alpha), signs)
 
     def clusters(self, p_map: str = "", alpha: float = 0.0) -> list[dict[str, Any]]:
-        """A row for each of those sets, with the region of its peak if there are regions."""
+        """A row for each of those sets, with the parcels, or else the regions, that it covers."""
         arrays, labels = self.surface.arrays, self.cluster_labels(p_map, alpha)
         p = arrays[p_map or self.p_maps[0]]
         rows = cluster_table(self.surface, labels, arrays[self.statistic], p)
@@ -121,7 +138,38 @@ class Findings:
                 row[f"peak_{name}"] = float(arrays[name][row["peak_vertex"]])
         for row in rows if self.regions else ():
             row["peak_region"] = ("", *self.regions)[arrays["region"][row["peak_vertex"]]]
+        inside = np.flatnonzero(labels)
+        for row, places in zip(rows, members(labels[inside] - 1), strict=False):
+            if self.parcels or self.regions:
+                row["parcels"] = self.covered(inside[places])
+            if len(self.aspects) > 1:
+                row["differs_in"] = self.differences(inside[places], alpha)
         return rows
+
+    def covered(self, vertices: Ints) -> str:
+        """The parcels, or else the regions, at these vertices, with their share of the area."""
+        names, areas = self.parcels or self.regions, self.surface.vertex_areas[vertices]
+        numbers = self.surface.arrays["parcel" if self.parcels else "region"][vertices]
+        shares = np.bincount(numbers, areas, len(names) + 1)[1:] / max(areas.sum(), 1e-300)
+        return _by_share(dict(zip(names, shares, strict=True)))
+
+    def differences(self, vertices: Ints, alpha: float = 0.0) -> str:
+        """The `aspects` that are significant at these vertices, with their share of the area.
+
+        Those without a `t_` map have no direction, and count only where no other is significant.
+        """
+        arrays, areas = self.surface.arrays, self.surface.vertex_areas[vertices]
+        parts, unexplained = dict[str, Mask](), np.zeros(len(vertices), bool)
+        for aspect in self.aspects:
+            passing = arrays[f"p_tfce_{aspect}"][vertices] <= (alpha or self.alpha) * (1 + 1e-9)
+            if f"t_{aspect}" in arrays:
+                rising, name = arrays[f"t_{aspect}"][vertices] > 0, aspect.replace("_", " ")
+                parts |= {f"lower {name}": passing & ~rising, f"higher {name}": passing & rising}
+            else:
+                unexplained |= passing
+        parts["the histogram as a whole"] = unexplained & ~np.any([*parts.values()], axis=0)
+        total = max(areas.sum(), 1e-300)
+        return _by_share({name: float(areas @ part / total) for name, part in parts.items()})
 
     @cached_property
     def shares(self) -> list[dict[str, Any]]:
@@ -154,7 +202,7 @@ class Findings:
 
     @property
     def summary(self) -> str:
-        """What was tested and found, in three sentences."""
+        """What was tested and found, in a few sentences."""
         significant, clusters = self.significant(), self.surface.arrays["cluster"].max()
         level = f"p \u2264 {self.alpha:g} ({P_MAPS[self.p_maps[0]]})"
         outcome = (
@@ -163,8 +211,26 @@ class Findings:
             if clusters
             else f"None of {self.tested.sum():,} vertices reaches {level}."
         )
+        if clusters and self.parcels:
+            covered = self.covered(np.flatnonzero(self.surface.arrays["cluster"] == 1))
+            outcome += f" The largest covers {covered}." * bool(covered)
+        unit = f"scans of {self.people} people" if self.people else "subjects"
         count = f"all {self.permutations:,}" if self.exact else f"{self.permutations - 1:,}"
         return (
-            f"Tested {self.description}. {len(self.subjects)} subjects, {count} permutations. "
+            f"Tested {self.description}. {len(self.subjects)} {unit}, {count} permutations. "
             + outcome
         )
+
+
+def _numbered(masks: Mapping[str, Mask]) -> Ints:
+    numbers = np.zeros(len(next(iter(masks.values()))), np.int32)
+    for number, inside in enumerate(masks.values(), 1):
+        numbers[inside] = number
+    return numbers
+
+
+def _by_share(shares: Mapping[str, float]) -> str:
+    """Such as "precuneus 70%; cuneus 25%". The largest is named however small it is."""
+    least = max(min(_LEAST_SHARE, max(shares.values(), default=0)), 1e-12)
+    ranked = sorted(shares.items(), key=lambda item: -item[1])
+    return "; ".join(f"{name} {share:.0%}" for name, share in ranked if share >= least)

@@ -209,12 +209,16 @@ def _exchanged(columns: Floats) -> Floats:
     return np.roll(columns, columns.shape[2] // 2, axis=2)
 
 
-def frechet_means(samples: Floats) -> Floats:
-    """(n_vertices, n_bins): each vertex's mean on the unit sphere, to about 1e-6."""
+def frechet_means(samples: Floats, weights: Floats | None = None) -> Floats:
+    """(n_vertices, n_bins): each vertex's mean on the unit sphere, to about 1e-6.
+
+    With a linear model's (n_subjects,) `weights`, it is Petersen and Mueller's Frechet regression.
+    """
     points = np.asarray(samples, np.float32).mT
-    means = _normalised(points.sum(axis=2, keepdims=True))
+    weighted = points if weights is None else points * weights.astype(np.float32)
+    means = _normalised(weighted.sum(axis=2, keepdims=True))
     for _ in range(_MOST_STEPS):
-        before, means = means, _normalised(points @ _log_scale(points.mT @ means))
+        before, means = means, _normalised(weighted @ _log_scale(points.mT @ means))
         if np.abs(means - before).max() < 1e-5:
             break
     return means[:, :, 0]

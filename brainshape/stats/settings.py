@@ -52,13 +52,17 @@ class DesignSettings(GroupSettings):
         "",
         "The column to test instead of the group, such as age, or an interaction: group:age.",
         names="term",
+        formerly="",
     )
     one_sample: bool = setting(False, "Test whether the mean differs from zero.")
     covariates: tuple[str, ...] = setting(
-        (), "Columns to adjust for. age:sex is an interaction, and age:age a square.", names="term"
+        (),
+        "Columns to adjust for. age:sex is an interaction, and age:age a square.",
+        names="term",
+        formerly=(),
     )
     categorical: tuple[str, ...] = setting(
-        (), "Columns whose numbers are only names, such as a site's.", names="column"
+        (), "Columns whose numbers are only names, such as a site's.", names="column", formerly=()
     )
 
     @property

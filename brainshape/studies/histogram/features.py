@@ -14,7 +14,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.geometry.surface_map import interpolated
 from brainshape.progress import SILENT, Progress
 from brainshape.signals.smoothing import Smoother
-from brainshape.stats.histograms import memberships
+from brainshape.stats.histograms import covariance, mean_and_deviation, memberships
 from brainshape.stats.mahalanobis import hotelling, symmetric_mahalanobis, tangents
 from brainshape.studies.histogram.settings import DESCRIPTORS, FeatureSettings
 
@@ -136,6 +136,27 @@ class Features:
         """
         samples = self._samples(rows, method, descriptor)
         return (tangents(samples) if method == "riemannian" else samples).transpose(1, 0, 2)
+
+    def moments(self, rows: Floats, descriptor: str) -> dict[str, Floats]:
+        """(n_vertices, n_subjects): those of `MOMENTS` that this descriptor's histogram has.
+
+        A spread is a standard deviation within the neighbourhood. Curvedness is in logarithms.
+        """
+        moments = {}
+        for axis, name in enumerate(DESCRIPTORS):
+            if descriptor in ("joint", name):
+                centres = self.centres(axis, self.settings.marginal_bins)
+                moments[f"{name}_mean"], moments[f"{name}_spread"] = mean_and_deviation(
+                    rows[:, :, self.columns[name]].astype(float),
+                    np.log(centres) if axis == 1 else centres,
+                )
+        if descriptor == "joint":
+            counts = self.joint_counts
+            joint = rows[:, :, self.columns["joint"]].reshape(*rows.shape[:2], *counts)
+            moments["thickness_by_folding"] = covariance(
+                joint.sum(axis=3, dtype=float), *(self.centres(k, counts[k]) for k in (0, 2))
+            )
+        return {name: values.astype(np.float32) for name, values in moments.items()}
 
     def _samples(self, rows: Floats, method: str, descriptor: str) -> Floats:
         name = f"multiscale {descriptor}" if method == "multiscale" else descriptor

@@ -13,14 +13,19 @@ from brainshape.io.surfaces import write_surface
 from brainshape.io.tables import write_table
 from brainshape.pipeline.findings import write_findings
 from brainshape.pipeline.run import Run
-from brainshape.report.histogram import descriptor_section, peak_section, stability_section
+from brainshape.report.histogram import (
+    aspect_section,
+    descriptor_section,
+    peak_section,
+    stability_section,
+)
 from brainshape.report.page import Section
 from brainshape.report.statistics import findings_sections
 from brainshape.stats.findings import Findings
 from brainshape.stats.variables import listed
 from brainshape.studies.histogram.permutation_test import Comparison
 from brainshape.studies.histogram.result import HISTOGRAMS, INFLATED
-from brainshape.studies.histogram.settings import DESCRIPTORS
+from brainshape.studies.histogram.settings import DESCRIPTORS, MOMENTS
 from brainshape.studies.histogram.template import Template
 
 
@@ -33,7 +38,7 @@ def write_outputs(
 ) -> dict[str, Any]:
     """Returns what result.json holds of them."""
     run.progress(0.95, "Drawing the report")
-    features, groups, family = comparison.features, comparison.design.levels, template.hemispheres
+    features, groups, family = comparison.features, list(comparison.profiles), template.hemispheres
     pieces = [inflated(family.member(hemi)) for hemi in family.sizes]
     write_surface(joined(pieces), run.path(INFLATED))
     write_arrays(
@@ -53,6 +58,7 @@ def write_outputs(
     views = ("left", "right") if len(pieces) > 1 else ()
     sections = findings_sections(findings, run.progress.part(0.96, 0.99), shown=shown, views=views)
     sections[3:3] = [
+        *([aspect_section(findings, MOMENTS, shown, views)] if len(findings.aspects) > 1 else []),
         descriptor_section(findings, DESCRIPTORS, groups, shown, views),
         peak_section(findings, DESCRIPTORS, groups, bins, histograms),
         *([stability_section(findings, shown, views)] if comparison.settings.bootstraps else []),

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from brainshape.arrays import Floats, Ints, Mask, Values
+from brainshape.geometry.surface import Surface
 from brainshape.io.results import read_arrays, write_arrays
 from brainshape.notes import Notes
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
+from brainshape.stats.basis import fitted_weights
 from brainshape.stats.design import Design
 from brainshape.stats.glm import corrected
 from brainshape.stats.mahalanobis import frechet_means
@@ -24,10 +27,12 @@ from brainshape.stats.permutations import (
     unpacked,
 )
 from brainshape.stats.vectors import pseudo_f, vector_relabellings
+from brainshape.studies.histogram.enhancement import enhance
 from brainshape.studies.histogram.features import Features
 from brainshape.studies.histogram.settings import DESCRIPTORS, HistogramSettings
 
 BOOTSTRAP_PERMUTATIONS = 99
+MEAN, MOMENT, NULL_SCORES = "mean ", "moment ", "null scores"  # among `Comparison.at`'s arrays
 
 _BLOCK = 1024  # relabellings at a time
 _TASK_WORK = 30_000_000  # vertices times permutations times subjects: a few seconds
@@ -47,10 +52,27 @@ class Comparison:
         """(n_subjects,): who is not in the reference group."""
         return np.asarray(self.design.groups) == 1
 
+    @cached_property
+    def profiles(self) -> dict[str, Floats]:
+        """By name, (n_subjects,) weights that give two fitted means, adjusted for the covariates.
+
+        They are those of the groups; or of a predictor one standard deviation below and above its
+        mean.
+        """
+        design, column = self.design, self.design.tested[:, 0]
+        if design.groups is not None:
+            names, values = design.levels, np.array([column[design.groups == k][0] for k in (0, 1)])
+        else:
+            names = tuple(f"{design.names[0]} {sign} 1 SD" for sign in "-+")
+            values = column.mean() + column.std() * np.array([-1, 1])
+        return dict(zip(names, fitted_weights(design, values), strict=True))
+
     @property
     def is_papers(self) -> bool:
         """Whether the paper's statistic is used, which needs subjects that can be exchanged."""
-        return self.design.pooled and not self.design.people
+        design, settings = self.design, self.settings
+        plain = design.groups is not None and not settings.covariates and not settings.predictor
+        return plain and design.pooled and not design.people
 
     @property
     def permutations(self) -> Permutations:
@@ -72,14 +94,18 @@ class Comparison:
             blocks = map(statistic, self.permutations.blocks(_BLOCK))
             statistics = np.concatenate(list(blocks), dtype=np.float32)
             resampled = self._resampled_vector_p(vectors)
-        arrays = {
-            "statistic": statistics[0],
-            **packed(Tally.of(on_common_scale(statistics)), "score"),
-        }
+        scores = on_common_scale(statistics)
+        arrays = {"statistic": statistics[0], **packed(Tally.of(scores), "score")}
         for name in ("joint", *DESCRIPTORS):
             roots = np.sqrt(rows[:, :, self.features.columns[name]], dtype=np.float32)
-            means = [frechet_means(roots[:, group]) ** 2 for group in (~self.second, self.second)]
-            arrays[f"mean_{name}"] = np.stack(means, axis=1)
+            means = [frechet_means(roots, weights) for weights in self.profiles.values()]
+            shares = np.maximum(np.stack(means, axis=1), 0) ** 2
+            arrays[MEAN + name] = shares / shares.sum(axis=2, keepdims=True)
+        if settings.tfce:
+            arrays[NULL_SCORES] = scores.astype(np.float16)
+            if settings.method == "riemannian":
+                moments = self.features.moments(rows, settings.descriptor)
+                arrays |= {MOMENT + name: values for name, values in moments.items()}
         if self.settings.bootstraps:
             arrays["p_sd"] = np.std(list(resampled), axis=0)
         return arrays
@@ -117,9 +143,14 @@ class Comparison:
 
 
 def compare(
-    run: Run, comparison: Comparison, files: Sequence[Path], tested: Mask, progress: Progress
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """The (n_common,) maps, and each kind of (n_common, 2, n_bins) mean histogram.
+    run: Run,
+    comparison: Comparison,
+    files: Sequence[Path],
+    surface: Surface,
+    tested: Mask,
+    progress: Progress,
+) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, Floats]]:
+    """The (n_common,) maps, (n_common, 2, n_bins) mean histograms and (n_tested, n) moments.
 
     `files` hold each subject's features. Everything is NaN where it is not `tested`.
     """
@@ -135,28 +166,42 @@ def compare(
         )
         for block in np.array_split(vertices, -(-len(vertices) // size))
     }
-    run.map_all("Permuting", _test, tasks, progress)
-    arrays: dict[str, Floats] = {}
-    tallies = []
-    for *_, block, file in tasks.values():
-        stored = read_arrays(file)
-        tallies.append(unpacked(stored, "score"))
-        for name, values in stored.items():
-            if not name.startswith("score"):
-                if name not in arrays:
-                    arrays[name] = np.full((len(tested), *values.shape[1:]), np.nan, np.float32)
-                arrays[name][block] = values
-    tally = Tally.across_vertices(tallies)
-    maps = {name: arrays.pop(name).astype(float) for name in list(arrays) if "mean_" not in name}
-    scores = {"score": tally.observed, "p": tally.p, **corrected(tally.p, {"plain": tally})}
-    for name, values in scores.items():
-        maps[name] = np.full(len(tested), np.nan)
-        maps[name][tested] = values
-    return maps, {name.removeprefix("mean_"): values for name, values in arrays.items()}
+    share = 0.5 if settings.tfce else 1
+    run.map_all("Permuting", _test, tasks, progress.part(0, share))
+    stored = [read_arrays(task[-1]) for task in tasks.values()]
+    tally = Tally.across_vertices([unpacked(block, "score") for block in stored])
+    arrays = {
+        name: np.concatenate([block.pop(name) for block in stored])
+        for name in list(stored[0])
+        if not name.startswith("score")
+    }
+
+    def everywhere(values: Floats) -> Floats:
+        whole = np.full((len(tested), *values.shape[1:]), np.nan, values.dtype)
+        whole[tested] = values
+        return whole
+
+    histograms = {name: everywhere(means) for name, means in taken(arrays, MEAN).items()}
+    moments = taken(arrays, MOMENT)
+    arrays |= {"score": tally.observed, "p": tally.p, **corrected(tally.p, {"plain": tally})}
+    maps = {name: everywhere(values.astype(float)) for name, values in arrays.items()}
+    if settings.tfce:
+        scores, part = [t[-1].with_suffix(".npy") for t in tasks.values()], progress.part(share, 1)
+        maps |= enhance(run, surface, vertices, moments, scores, comparison.design, settings, part)
+    return maps, histograms, moments
+
+
+def taken(arrays: dict[str, Values], prefix: str) -> dict[str, Values]:
+    """Those arrays whose names start so, which are removed; without the prefix."""
+    names = [name for name in arrays if name.startswith(prefix)]
+    return {name.removeprefix(prefix): arrays.pop(name) for name in names}
 
 
 def _test(
     comparison: Comparison, files: Sequence[Path], vertices: Ints, output: Path, notes: Notes
 ) -> None:
     rows = np.stack([np.load(file, mmap_mode="r")[vertices] for file in files], axis=1)
-    write_arrays(output, comparison.at(rows))
+    arrays = comparison.at(rows)
+    if NULL_SCORES in arrays:
+        np.save(output.with_suffix(".npy"), arrays.pop(NULL_SCORES))
+    write_arrays(output, arrays)

@@ -1,14 +1,15 @@
 """Power analysis: how much of a simulated region each method finds, and what else."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from brainshape.arrays import Floats
+from brainshape.arrays import Floats, Ints
 from brainshape.geometry.agreement import dice
+from brainshape.geometry.surface import Surface
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import Result, StoredSettings
 from brainshape.io.tables import write_table
@@ -18,20 +19,38 @@ from brainshape.pipeline.run import Run
 from brainshape.report.figures import label_figure
 from brainshape.report.page import Section
 from brainshape.settings import setting
+from brainshape.signals.smoothing import Smoother
+from brainshape.stats.design import Design
+from brainshape.stats.glm import GLM
 from brainshape.stats.permutations import Tally, draw_permutations, on_common_scale
 from brainshape.studies.histogram.descriptors import described
+from brainshape.studies.histogram.enhancement import (
+    WHOLE,
+    enhanced_scores,
+    moment_maps,
+    p_maps,
+)
 from brainshape.studies.histogram.features import Features, value_ranges
-from brainshape.studies.histogram.settings import DESCRIPTORS, FeatureSettings, SheetSettings
+from brainshape.studies.histogram.permutation_test import MOMENT, NULL_SCORES, Comparison, taken
+from brainshape.studies.histogram.settings import (
+    DESCRIPTORS,
+    FeatureSettings,
+    HistogramSettings,
+    SheetSettings,
+)
 from brainshape.studies.histogram.simulation import Anatomy, SimulationSettings, Simulator
 
 POWER, SIMULATED = "power.csv", "cohort"
+WITH_TFCE = ("riemannian, TFCE", "joint"), ("smoothed GLM, TFCE", "thickness")
 METHODS = (
     *(("riemannian", descriptor) for descriptor in ("joint", *DESCRIPTORS)),
     ("euclidean", "joint"),
     *(("multiscale", descriptor) for descriptor in ("joint", *DESCRIPTORS)),
+    *WITH_TFCE,
 )
 FAR = 10.0  # mm beyond the region, where neither its neighbourhoods nor its taper reach
 
+_GLM_FWHM = 10.0  # mm
 _BLOCK = 128  # vertices at a time
 
 
@@ -123,18 +142,51 @@ def family_wise_p(
     for number in range(len(simulator.is_patient)):
         mid = simulator.subject(number, cohort)
         sheets.append(described(mid, mid.arrays["thickness"], mid.arrays["thickness"] > 0, scale))
+    thickness = np.array([sheet.arrays["thickness"] for sheet in sheets])
     multiscale = any(method == "multiscale" for method, _ in methods)
     features = Features.pooled(settings, [value_ranges(sheet) for sheet in sheets], multiscale)
     rows = np.stack([features.of(sheets.pop(0)) for _ in range(len(sheets))], axis=1)
     tested = np.flatnonzero(np.isfinite(rows).all(axis=(1, 2)))
     permutations = draw_permutations(simulator.is_patient, settings.permutations, cohort)
     members = permutations.of(simulator.is_patient)
+    blocks = np.array_split(tested, -(-len(tested) // _BLOCK))
+    groups, mesh = 1 * simulator.is_patient, simulator.template
+    design = replace(Design.of(1.0 * groups), groups=groups, levels=("control", "patient"))
+    testing = HistogramSettings.from_record(settings.record() | {"seed": cohort})
     for method in methods:
-        blocks = np.array_split(tested, -(-len(tested) // _BLOCK))
+        if method == WITH_TFCE[0]:
+            yield enhanced_p(Comparison(features, design, testing), mesh, rows, blocks)["p_tfce"]
+            continue
+        if method == WITH_TFCE[1]:
+            yield _enhanced_model(
+                Smoother(mesh, _GLM_FWHM)(thickness.T).T, mesh, design, testing
+            ).p_fwe
+            continue
         statistics = (features.statistic(rows[block], *method, members) for block in blocks)
         p = np.full(len(rows), np.nan)
         p[tested] = Tally.across_vertices([Tally.of(on_common_scale(s)) for s in statistics]).p_fwe
         yield p
+
+
+def enhanced_p(
+    comparison: Comparison, mesh: Surface, rows: Floats, blocks: Sequence[Ints]
+) -> dict[str, Floats]:
+    """The study's p-maps by TFCE, in memory, for the features at these `blocks` of vertices."""
+    parts, vertices = [comparison.at(rows[block]) for block in blocks], np.concatenate(blocks)
+    null_scores = np.hstack([part[NULL_SCORES] for part in parts])
+    tallies = {WHOLE: Tally.of(enhanced_scores(mesh, vertices, null_scores))}
+    by_block, settings = [taken(part, MOMENT) for part in parts], comparison.settings
+    moments = {name: np.concatenate([each[name] for each in by_block]) for name in by_block[0]}
+    for name, values in moment_maps(moments, mesh, vertices, settings.radius):
+        tallies[name] = _enhanced_model(values, mesh, comparison.design, settings)
+    return p_maps(tallies)
+
+
+def _enhanced_model(
+    values: Floats, mesh: Surface, design: Design, settings: HistogramSettings
+) -> Tally:
+    model = GLM(values, design)
+    return model.tallies(model.permutations(settings.permutations, settings.seed), mesh)["tfce"]
 
 
 def scores(simulator: Simulator, p: Floats, alpha: float) -> dict[str, float]:

@@ -18,7 +18,7 @@ SUBJECT = "subjects/{}.vtp"
 
 
 class HistogramResult(RankedResult):
-    """Two groups compared. Every mesh has the common vertices, the left hemisphere's first."""
+    """Cortices compared. Every mesh has the common vertices, the left hemisphere's first."""
 
     kind = "histogram-stats"
     settings = StoredSettings(HistogramSettings)
@@ -40,7 +40,7 @@ class HistogramResult(RankedResult):
 
     @property
     def groups(self) -> list[str]:
-        """The two groups' names, the reference first."""
+        """The two groups' names, the reference first; or a predictor's low and high value."""
         return self.record["groups"]
 
     @property
@@ -55,7 +55,8 @@ class HistogramResult(RankedResult):
     def histograms(self, vertex: int, descriptor: str = "joint") -> tuple[list[Floats], Floats]:
         """The bins' centres along each axis, and the two groups' (2, ...) mean histograms.
 
-        They are Frechet means, which sum to 1. They are NaN at a vertex that was not tested.
+        They are Frechet means, adjusted for the covariates, which sum to 1. They are NaN at a
+        vertex that was not tested.
         """
         if descriptor not in self.record["bins"]:
             known = ", ".join(self.record["bins"])

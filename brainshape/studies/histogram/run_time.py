@@ -15,7 +15,7 @@ from brainshape.jobs.local import available_cores
 from brainshape.pipeline.cohort import read_cohort
 from brainshape.pipeline.cortex import hemispheres, usable_files, with_cortex_inputs
 from brainshape.studies.histogram.permutation_test import BOOTSTRAP_PERMUTATIONS
-from brainshape.studies.histogram.settings import HistogramSettings
+from brainshape.studies.histogram.settings import MOMENTS, HistogramSettings
 
 # Microseconds on one core that sorts `_YARDSTICK` numbers in `_YARDSTICK_SECONDS`.
 _SHEET, _LAPLACE, _PYRAMID = 22.0, 25.0, 40.0  # for each vertex of a subject
@@ -23,7 +23,8 @@ _DISC, _NEIGHBOUR = 10.0, 0.25  # for each disc, and for each vertex in it
 _MOST_DISCS = 12.0  # in a square of one radius; any further ones are interpolated
 _VERTEX, _PERMUTATION = 0.15, 1.15e-3  # for each subject and bin; and then for each permutation
 _MORE_SUBJECTS = 40  # what does not grow with the cohort costs as much as this many
-_FLAT = 0.04  # the cost of a permutation in Hotelling's test, as a share
+_FLAT = 0.04  # the cost of a permutation in any test but the paper's, as a share
+_TFCE = 0.5  # for each vertex, permutation and aspect
 _START_SECONDS = 6.0
 _YARDSTICK, _YARDSTICK_SECONDS = 100_000, 0.008
 
@@ -47,7 +48,11 @@ def estimate_seconds(
     joint = settings.shape_bins * settings.curvedness_bins * settings.thickness_bins
     bins = joint if settings.descriptor == "joint" else 2 * settings.marginal_bins
     count = settings.permutations + settings.bootstraps * BOOTSTRAP_PERMUTATIONS
-    each = _PERMUTATION * count * (1 if settings.method == "riemannian" else _FLAT)
+    is_riemannian = settings.method == "riemannian"
+    is_papers = settings.variance == "equal" and not (settings.covariates or settings.predictor)
+    each = _PERMUTATION * count * (1 if is_riemannian and is_papers else _FLAT)
+    moments = len(MOMENTS) if settings.descriptor == "joint" else 2
+    enhanced = settings.tfce * settings.permutations * (1 + moments * is_riemannian)
     changed, work = path.stat().st_mtime if path.exists() else 0, 0.0
     for side in _sides(path, changed, settings.hemi, settings.reference):
         common = side.common or settings.vertices
@@ -58,6 +63,7 @@ def estimate_seconds(
         discs = min(side.vertices, 3 * common, most) * (_DISC + _NEIGHBOUR * neighbours)
         work += side.subjects * (side.vertices * sheet + discs)
         work += (side.subjects + _MORE_SUBJECTS) * common * bins * (_VERTEX + each)
+        work += common * enhanced * _TFCE
     cores = min(workers or available_cores(), available_cores())
     return _slowness() * (_START_SECONDS + 1e-6 * work / cores)
 

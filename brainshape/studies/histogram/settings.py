@@ -3,10 +3,20 @@
 from dataclasses import dataclass
 
 from brainshape.pipeline.masks import RegionSettings
+from brainshape.pipeline.parcels import ParcelSettings
 from brainshape.settings import Settings, setting
-from brainshape.stats.settings import GroupSettings
+from brainshape.stats.settings import DesignSettings, GroupSettings
 
 DESCRIPTORS = {"shape_index": "", "curvedness": "1/mm", "thickness": "mm"}  # with their units
+MOMENTS = {
+    "thickness_mean": "mm",
+    "thickness_spread": "mm",
+    "curvedness_mean": "log",
+    "curvedness_spread": "log",
+    "shape_index_mean": "",
+    "shape_index_spread": "",
+    "thickness_by_folding": "mm",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,9 +67,19 @@ class FeatureSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HistogramSettings(RegionSettings, FeatureSettings, SheetSettings, GroupSettings):
-    """How two groups' cortices are compared."""
+class HistogramSettings(
+    ParcelSettings, RegionSettings, FeatureSettings, SheetSettings, GroupSettings
+):
+    """How cortices are compared between two groups, or along a predictor."""
 
+    predictor: str = DesignSettings.borrowed("predictor")
+    covariates: tuple[str, ...] = DesignSettings.borrowed("covariates")
+    categorical: tuple[str, ...] = DesignSettings.borrowed("categorical")
+    tfce: bool = setting(
+        True,
+        "Also test the histograms' moments, and correct all by threshold-free cluster enhancement.",
+        formerly=False,
+    )
     descriptor: str = setting(
         "joint", "All three descriptors together, or one.", choices=("joint", *DESCRIPTORS)
     )
@@ -83,3 +103,7 @@ class HistogramSettings(RegionSettings, FeatureSettings, SheetSettings, GroupSet
     bootstraps: int = setting(
         0, "Resampled cohorts, over which the p-values' stability is measured.", low=0, high=1000
     )
+
+    @property
+    def asks_for_test(self) -> bool:
+        return bool(self.group or self.predictor)

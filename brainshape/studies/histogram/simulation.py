@@ -8,12 +8,13 @@ import numpy as np
 
 from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
+from brainshape.geometry.agreement import standardised
 from brainshape.geometry.cortex.meshes import icosphere
 from brainshape.geometry.laplacian import FWHM_PER_SIGMA
 from brainshape.geometry.spheres import along_rays, directions, is_sphere
 from brainshape.geometry.submeshes import part_of
 from brainshape.geometry.surface import Surface
-from brainshape.geometry.vectors import unit
+from brainshape.geometry.vectors import dot, unit
 from brainshape.io.freesurfer import Hemisphere
 from brainshape.io.overlays import write_label
 from brainshape.io.surfaces import write_surface
@@ -35,6 +36,7 @@ _SIZE_SD, _THICKNESS_SD = 0.04, 0.1  # of the whole brain: a share, and mm
 _SEVERITY = (0.5, 1.5)  # the range of a patient's effect, as a share of the group's
 _REGISTRATION_WIDTH, _FLATTENING_WIDTH, _TAPER = 30.0, 12.0, 6.0  # mm
 _PARIETAL = (0.85, 0.27, 0.68)  # from the midline, the back and the bottom, in the bounding box
+_ROUGHNESS_WIDTH = 4.0  # mm
 _WAVES = 48
 
 
@@ -47,6 +49,22 @@ class SimulationSettings(Settings):
     thinning: float = setting(15.0, "The mean loss of thickness.", unit="%", low=0, high=60)
     flattening: float = setting(
         50.0, "How far the folds move towards a smoothed surface.", unit="%", low=0, high=100
+    )
+    roughening: float = setting(
+        0.0,
+        "The standard deviation of fine variation that is added to the thickness.",
+        unit="mm",
+        low=0,
+        high=2,
+        formerly=0.0,
+    )
+    coupling: float = setting(
+        0.0,
+        "The standard deviation by which gyri are made thinner, and sulci thicker.",
+        unit="mm",
+        low=0,
+        high=2,
+        formerly=0.0,
     )
     region_radius: float = setting(
         30.0, "The radius of the region, in the parietal lobe.", unit="mm", low=3, high=80
@@ -153,7 +171,14 @@ class Simulator:
             effect = np.clip(0.5 + depth, 0, 1) * random.uniform(*_SEVERITY)
             thickness *= 1 - settings.thinning / 100 * effect
             shares = np.minimum(settings.flattening / 100 * effect, 1)[:, None]
-            points += shares * (self._flatten(points) - points)
+            sinking = self._flatten(points) - points
+            if settings.coupling:
+                depths = dot(sinking, Surface(points, self._common.faces).vertex_normals)
+                thickness += (
+                    settings.coupling * effect * standardised(depths - self._flatten(depths))
+                )
+            thickness += effect * field(settings.roughening, _ROUGHNESS_WIDTH)[:, 0]
+            points += shares * sinking
         thickness = np.nan_to_num(np.maximum(thickness, 0.3))
         return Surface(points, self._common.faces, {"thickness": thickness.astype(np.float32)})
 

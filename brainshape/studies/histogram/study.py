@@ -1,4 +1,4 @@
-"""From a cohort's cortices to maps of where two groups differ."""
+"""From a cohort's cortices to maps of where they differ between groups, or along a predictor."""
 
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -23,10 +23,12 @@ from brainshape.pipeline.findings import (
     findings_of,
 )
 from brainshape.pipeline.masks import read_regions
+from brainshape.pipeline.parcels import read_parcels
 from brainshape.pipeline.run import Run
 from brainshape.stats.design import Design
 from brainshape.stats.findings import Findings
 from brainshape.stats.variables import listed
+from brainshape.studies.histogram.enhancement import with_threats
 from brainshape.studies.histogram.features import Features
 from brainshape.studies.histogram.outputs import write_outputs
 from brainshape.studies.histogram.permutation_test import Comparison, compare
@@ -100,6 +102,7 @@ def histogram_statistics(
         run.require(measured, _LEAST_SUBJECTS)
         sizes = dict(zip(spheres, next(iter(measured.values()))["vertices"], strict=True))
         mask, regions = read_regions(settings, sizes, notes)
+        parcels = read_parcels(settings, settings.reference, sizes, notes)
 
         # They are binned in a geodesic disc round each vertex, with the same bins for everyone.
         ranges = [limits for summary in measured.values() for limits in summary["ranges"]]
@@ -113,14 +116,19 @@ def histogram_statistics(
         for name in run.failed:
             files[name].unlink(missing_ok=True)
 
-        # The groups' Frechet means are compared by permutation, wherever everyone has cortex.
+        # The histograms and their moments are tested by permutation, where everyone has cortex.
         comparison = Comparison(features, design, settings)
         meshes = {name: files[name] for name in ids}
-        template = Template.read(meshes, comparison.second, sizes, part(0.35, 0.37))
+        template = Template.read(
+            meshes, np.array([*comparison.profiles.values()]), sizes, part(0.35, 0.37)
+        )
         tested = _tested(table, template.cortex & mask, {name: kept[name] for name in ids}, notes)
         rows = [Path(f"{kept[name]}.npy") for name in ids]
-        maps, histograms = compare(run, comparison, rows, tested, part(0.37, 0.95))
-        findings = _findings(comparison, template, maps, regions, ids)
+        maps, histograms, moments = compare(
+            run, comparison, rows, template.hemispheres.surface, tested, part(0.37, 0.95)
+        )
+        findings = _findings(comparison, template, maps, regions, ids).with_parcels(parcels)
+        findings = with_threats(findings, moments, design, settings.radius, notes)
 
         details = write_outputs(run, comparison, template, findings, histograms)
         run.write_subjects({name: {"surface": SUBJECT.format(stems[name])} for name in ids})
@@ -131,17 +139,22 @@ def histogram_statistics(
 def _design(
     table: Cohort, ids: Collection[str], settings: HistogramSettings, notes: Notes
 ) -> tuple[Design, list[str]]:
-    """The design for two groups among these subjects, and the ids of those that it uses."""
-    if not settings.group:
+    """The design among these subjects, and the ids of those that it uses."""
+    if not settings.asks_for_test:
         raise InputError(
-            f"{table.path}: no group was named. Name the column that holds the two groups, "
-            f"among {listed(table.columns)}."
+            f"{table.path}: no group was named. Name the column that holds the two groups, or a "
+            f"predictor, among {listed(table.columns)}."
         )
     some = table.first_rows(ids)
     design = checked_design(some, settings, notes)
-    if len(design.levels) != 2:
+    if design.groups is None and design.tested.shape[1] > 1:
         raise InputError(
-            f"{table.path}: {settings.group} has the groups {listed(design.levels)}, and this test "
+            f"{table.path}: {settings.predictor} stands for several effects, and this test takes "
+            "one. Name two groups under compare."
+        )
+    if design.groups is not None and len(design.levels) != 2:
+        raise InputError(
+            f"{table.path}: {design.term[0]} has the groups {listed(design.levels)}, and this test "
             "compares two. Name them under compare, the reference first."
         )
     return design, [some.rows[index].id for index in design.rows]
@@ -170,15 +183,14 @@ def _findings(
     regions: Mapping[str, Mask],
     ids: Sequence[str],
 ) -> Findings:
-    settings, (first, second) = comparison.settings, comparison.design.levels
+    settings, design = comparison.settings, comparison.design
     names = list(DESCRIPTORS) if settings.descriptor == "joint" else [settings.descriptor]
     what = _TESTS[settings.method].format(listed(names).replace("_", " "))
-    within = f", within strata of {listed(settings.strata)}" * bool(settings.strata)
     differences = {
         f"{name}_difference": np.where(np.isnan(maps["p"]), np.nan, means[1] - means[0])
         for name, means in template.means.items()
     }
-    description = f"{what}: {second} against {first}{within}"
+    description = f"{what}: {design.description.replace(' minus ', ' against ', 1)}"
     surface, permutations = template.hemispheres.surface, comparison.permutations
     return findings_of(
         surface,
@@ -188,5 +200,5 @@ def _findings(
         ids,
         permutations,
         settings,
-        comparison.design,
+        design,
     )

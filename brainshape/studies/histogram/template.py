@@ -84,17 +84,22 @@ class Template:
 
     hemispheres: Family  # the mean shape, rigidly aligned to the first subject
     cortex: Mask  # (n_common,): where most subjects have it
-    means: dict[str, Floats]  # by descriptor, (2, n_common): each group's
+    means: dict[str, Floats]  # by descriptor, (2, n_common): each profile's
     qc: list[dict[str, Any]]  # the worst first
 
     @classmethod
     def read(
-        cls, files: Mapping[str, Path], second: Mask, sizes: Mapping[str, int], progress: Progress
+        cls,
+        files: Mapping[str, Path],
+        weights: Floats,
+        sizes: Mapping[str, int],
+        progress: Progress,
     ) -> "Template":
-        """From the subjects' files by id, who is in the `second` group, and hemispheres' sizes."""
+        """From the files by id, the (2, n) `weights` of two means, and the hemispheres' sizes."""
         frame = read_mesh(next(iter(files.values())))
         count = len(frame.points)
-        points, sums, present = np.zeros((count, 3)), np.zeros((3, 2, count)), np.zeros((2, count))
+        points, sums, present = np.zeros((count, 3)), np.zeros((3, 3, count)), np.zeros((3, count))
+        weights = np.r_[weights, np.ones((1, len(files)))]  # The third is everyone's sum.
         folds, rows = np.empty((len(files), count), np.float16), []
         for index, (name, file) in enumerate(files.items()):
             progress(index / len(files), "Averaging")
@@ -102,22 +107,22 @@ class Template:
             points += aligned(mesh.points, frame.points, frame.vertex_areas) / len(files)
             values = np.array([mesh.arrays[descriptor] for descriptor in DESCRIPTORS])
             known = np.isfinite(values[0])
-            sums[:, int(second[index])] += np.nan_to_num(values)
-            present[int(second[index])] += known
+            sums += weights[:, [index]] * np.nan_to_num(values)[:, None]
+            present += weights[:, [index]] * known
             folds[index], (_, curvedness, thickness) = values[0], values[:, known].mean(axis=1)
             rows.append(
                 {"id": name, "curvedness": float(curvedness), "thickness": float(thickness)}
             )
         for row, subject_folds in zip(rows, folds.astype(np.float32), strict=True):
-            others = (sums[0].sum(axis=0) - subject_folds) / np.maximum(present.sum(axis=0) - 1, 1)
+            others = (sums[0, 2] - subject_folds) / np.maximum(present[2] - 1, 1)
             row["fold_correlation"] = float(np.nan_to_num(correlation(subject_folds, others)))
-        mean = Surface(points, frame.faces)
+        mean, means = Surface(points, frame.faces), sums / np.where(present > 1e-6, present, np.nan)
         if mean.is_closed and mean.volume < 0:
             mean = Surface(points, frame.faces[:, ::-1])
         return cls(
             Family(mean, sizes),
-            2 * present.sum(axis=0) > len(files),
-            dict(zip(DESCRIPTORS, sums / np.where(present, present, np.nan), strict=True)),
+            2 * present[2] > len(files),
+            dict(zip(DESCRIPTORS, means[:, :2], strict=True)),
             _flagged(rows),
         )
 

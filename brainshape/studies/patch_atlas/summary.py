@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -116,6 +116,9 @@ def summarise(
 
     regions = {} if roi is None else {"+".join(roi_names): roi}
     tests = _tests(run, table, atlas, cohorts, regions, settings)
+    if (parcels := main.labels.get(key := array_key(settings.parcellation))) is not None:
+        masks = {name: parcels == value for value, name in label_names(key, parcels).items()}
+        tests = {m: replace(t, findings=t.findings.with_parcels(masks)) for m, t in tests.items()}
     root = paths[next(iter(stems))][-1]
     tree = files.whole_tree(network.nodes, network.attached, network.alpha)
     labels = {key: (numbers, label_names(key, numbers)) for key, numbers in main.labels.items()}

@@ -80,7 +80,7 @@ def read_common(file: AnyPath, notes: Notes) -> Surface:
 
 
 def read_point_arrays(
-    run: Run, table: Cohort, measure: str, common: Surface | None, progress: Progress
+    run: Run, table: Cohort, column: str, measure: str, common: Surface | None, progress: Progress
 ) -> tuple[dict[str, Floats], Surface | None, str]:
     """The values, the common surface (unless given, the rigidly aligned mean) and their name."""
     values, frame, total = {}, common, np.zeros(3)
@@ -89,16 +89,16 @@ def read_point_arrays(
         progress(done / len(table), "Reading surfaces")
         try:
             run.refuse_if_excluded(row.id)
-            mesh = read_common(row.file("surface"), run.notes)
+            mesh = read_common(row.file(column), run.notes)
             name = measure or _usual_array(mesh)
             arrays = point_measures(mesh, regions)
             if name not in arrays:
                 raise InputError(
-                    f"{row.file('surface')}: it has no array {name}. Name the measure"
+                    f"{row.file(column)}: it has no array {name}. Name the measure"
                     + (f", among {listed(list(arrays))}." if arrays else "'s column.")
                 )
-            mirrored = is_mirrored(mesh, frame or mesh, row)
-            values[row.id] = _one_map(np.asarray(arrays[name], float), row.file("surface"))
+            mirrored = is_mirrored(mesh, frame or mesh, row.file(column))
+            values[row.id] = _one_map(np.asarray(arrays[name], float), row.file(column))
         except InputError as error:
             run.fail(row.id, str(error))
             continue
@@ -128,7 +128,7 @@ def point_measures(mesh: Surface, regions: Sequence[str]) -> dict[str, Values]:
     return arrays
 
 
-def is_mirrored(mesh: Surface, common: Surface, row: Row) -> bool:
+def is_mirrored(mesh: Surface, common: Surface, file: Path) -> bool:
     """Whether a subject's mesh winds against the common one. Refuses one of other triangles."""
     if len(mesh.points) == len(common.points) and mesh.faces.shape == common.faces.shape:
         if np.array_equal(mesh.faces, common.faces):
@@ -137,7 +137,7 @@ def is_mirrored(mesh: Surface, common: Surface, row: Row) -> bool:
             turned = {tuple(np.roll(common.faces[0, ::-1], shift)) for shift in range(3)}
             return any((mesh.faces == face).all(axis=1).any() for face in turned)
     raise InputError(
-        f"{row.file('surface')}: its triangles, on {len(mesh.points):,} vertices, are not those of "
+        f"{file}: its triangles, on {len(mesh.points):,} vertices, are not those of "
         f"the common surface, on {len(common.points):,}. Map everyone to one mesh first."
     )
 
@@ -169,13 +169,13 @@ def declared(name: str, zeros: str) -> Measure:
 
 
 def on_cortex(
-    run: Run, table: Cohort, values: Mapping[str, Floats], measure: Measure
+    run: Run, table: Cohort, column: str, values: Mapping[str, Floats], measure: Measure
 ) -> dict[str, Floats]:
     """With NaN on each subject's medial wall. Those whose label cannot be read are failed."""
     kept = {}
     for row in table.first_rows(values):
         try:
-            cortex = read_cortex(row.optional_file("cortex"), len(values[row.id]), run.notes)
+            cortex = read_cortex(row.optional_file(column), len(values[row.id]), run.notes)
             kept[row.id] = without_wall(values[row.id], measure, cortex)
         except InputError as error:
             run.fail(row.id, str(error))

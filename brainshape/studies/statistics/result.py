@@ -24,3 +24,8 @@ class StatisticsResult(Result):
     def surface(self) -> Surface:
         """The common surface with every map as a point array (docs/statistics.md)."""
         return self.findings.surface
+
+    @property
+    def hemispheres(self) -> dict[str, slice]:
+        """The vertices of each hemisphere, the left first; empty for any other surface."""
+        return {hemi: slice(*ends) for hemi, ends in self.record.get("hemispheres", {}).items()}

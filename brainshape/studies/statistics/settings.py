@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from brainshape.pipeline.masks import RegionSettings
+from brainshape.pipeline.parcels import ParcelSettings
 from brainshape.settings import setting
 from brainshape.stats.settings import ModelSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class StatisticsSettings(RegionSettings, ModelSettings):
+class StatisticsSettings(ParcelSettings, RegionSettings, ModelSettings):
     """Which mapped measure is tested, where, and how."""
 
     measure: str = setting(
@@ -18,7 +19,16 @@ class StatisticsSettings(RegionSettings, ModelSettings):
         names="measure",
     )
     surface_file: str = setting(
-        "", "The common surface. Overlays need it; for meshes it is otherwise their mean."
+        "",
+        "The common surface, or a template's folder such as fsaverage. Overlays need it; for "
+        "meshes it is otherwise their mean.",
+    )
+    hemi: str = setting(
+        "auto",
+        "The hemisphere; both are corrected as one family. With auto, those that the columns name, "
+        "or else that the common surface has.",
+        choices=("auto", "lh", "rh", "both"),
+        formerly="auto",
     )
     fwhm: float = setting(
         0.0,

@@ -1,27 +1,33 @@
 """From a cohort with a mapped measure to p-maps."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from brainshape.arrays import Floats, Ints, Mask
+from brainshape.arrays import Floats, Mask
 from brainshape.errors import InputError
+from brainshape.geometry.cortex.meshes import stacked
 from brainshape.geometry.surface import Surface
 from brainshape.io.reading import AnyPath
 from brainshape.io.results import SUBJECTS
-from brainshape.io.sides import side_of
+from brainshape.io.sides import side_in_name
 from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.notes import Notes
-from brainshape.pipeline.cohort import Cohort, CohortSource, load_cohort
+from brainshape.pipeline.cohort import Cohort, CohortSource
+from brainshape.pipeline.family import Family
 from brainshape.pipeline.findings import CLUSTERS, DESIGN, MAPS, REGIONS, write_findings
 from brainshape.pipeline.glm import GlmTest, check_model, vertex_glm
 from brainshape.pipeline.masks import read_regions
-from brainshape.pipeline.regions import Region
+from brainshape.pipeline.parcels import read_parcels
+from brainshape.pipeline.regions import smoothed
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
-from brainshape.signals.smoothing import Smoother
 from brainshape.studies.statistics import inputs
+from brainshape.studies.statistics.hemispheres import Side, joined_sides, read_sides
 from brainshape.studies.statistics.result import StatisticsResult
 from brainshape.studies.statistics.settings import StatisticsSettings
 
@@ -39,7 +45,7 @@ def vertex_statistics(
     Args:
         cohort: The result folder of a mapping study, a table or a DataFrame. Its column `surface`
             names meshes with the same triangles, which hold the measure; or the measure is a
-            column of overlay files.
+            column of overlay files. Two hemispheres have columns such as `lh_thickness`.
         output: The folder to write.
         settings: See `StatisticsSettings`.
         job: The workers, and who hears of progress.
@@ -51,39 +57,40 @@ def vertex_statistics(
         'thickness: patient minus control'
     """
     settings, notes = settings or StatisticsSettings(), Notes()
-    named = settings.measure or inputs.USUAL_MEASURES[0]
-    table = _with_inputs(load_cohort(cohort, settings, notes, named), named, settings)
+    table, sides = read_sides(cohort, settings, notes)
     check_model(table, settings)
-    mean = None if settings.surface_file else inputs.result_mean(table)
-    given = settings.surface_file or mean
+    given = (settings.covariate_table, settings.mask_file, settings.region_file)
     with Run(
         StatisticsResult.kind,
         output,
         settings,
         job,
         cohort=table,
-        inputs=(given or "", settings.covariate_table, settings.mask_file, settings.region_file),
+        inputs=(*(side.surface for side in sides), *given),
         writes=(MAPS, CLUSTERS, REGIONS, DESIGN, SUBJECTS),
         notes=notes,
     ) as run:
         # Everyone's measure is read on the common surface, and left out on their medial wall.
-        surface = inputs.read_common(given, notes) if given else None
-        side, reading = side_of(settings.surface_file, notes), run.progress.part(0, 0.1)
-        if surface and (name := table.inputs[0]) != "surface":
-            values = inputs.read_overlays(run, table, name, surface, side, reading)
-        else:
-            values, surface, name = inputs.read_point_arrays(
-                run, table, settings.measure, surface, reading
+        # Two hemispheres become one mesh, so that they are corrected as one family.
+        surfaces, by_side, name = {}, {}, settings.measure
+        for done, side in enumerate(sides):
+            reading = run.progress.part(0.1 * done / len(sides), 0.1 * (done + 1) / len(sides))
+            by_side[side.name], surfaces[side.name], name = _read(
+                run, table, side, replace(settings, measure=name), reading
             )
         inputs.warn_of_misleading_measure(table, name, run)
-        measure = inputs.declared(name, settings.zeros)
-        values = inputs.on_cortex(run, table, values, measure)
+        measure, family = inputs.declared(name, settings.zeros), Family.of(surfaces)
+        values = {k: v for k, v in family.stacked(by_side).items() if k not in run.failed}
         run.require(values, _LEAST_SUBJECTS)
-        assert surface
+        surface, joined = family.surface, joined_sides(table)
+        if sum(joined.values()) == len(surface.points):
+            family = Family(surface, joined)
 
         # It is masked and smoothed.
-        mask, regions = read_regions(settings, {side: surface}, notes)
-        regions = regions if settings.region_file else inputs.part_regions(mean, surface)
+        mask, regions = _mask_and_regions(settings, family, notes)
+        if not settings.region_file and not settings.surface_file and len(sides) == 1:
+            regions = inputs.part_regions(inputs.result_mean(table), surfaces[sides[0].name])
+        parcels = read_parcels(settings, sides[0].surface, family.sizes, notes)
         values = _smoothed(values, surface, mask, settings.fwhm, run.progress.part(0.1, 0.15))
 
         # A GLM is fitted at each vertex, and its p-values are corrected by permutation.
@@ -94,27 +101,45 @@ def vertex_statistics(
             )
         except InputError as error:
             raise run.with_failures(error) from None
-        folder = run.finish(statistics=_write(run, test), measure=name, convergence={})
+        test = replace(test, findings=test.findings.with_parcels(parcels))
+        ends = {side: (part.start, part.stop) for side, part in family.slices.items() if side}
+        details = {"statistics": _write(run, test, family), "hemispheres": ends}
+        folder = run.finish(measure=name, convergence={}, **details)
     return StatisticsResult(folder)
 
 
-def _with_inputs(table: Cohort, measure: str, settings: StatisticsSettings) -> Cohort:
-    """The first input is the column of overlay files, or else that of meshes."""
-    # A result's table keeps its cohort's columns, whose labels lie on other meshes.
-    wall = [] if inputs.is_of_result(table) else ["cortex"]
-    if table.names_files(measure):
-        if not settings.surface_file and not inputs.result_mean(table):
-            raise InputError(
-                f"{table.path}: the files under {measure} hold values but no surface. "
-                "Give the surface that they share as surface_file."
-            )
-        return table.with_inputs([measure], wall)
-    if not table.has("surface"):
-        raise InputError(
-            f"{table.path}: there is no column surface, nor files under {measure}; the columns are "
-            f"{', '.join(table.columns[:30])}. Name the column of overlay files as the measure."
+def _read(
+    run: Run, table: Cohort, side: Side, settings: StatisticsSettings, progress: Progress
+) -> tuple[dict[str, Floats], Surface, str]:
+    """One side's values by id, its common surface, and the measure's name."""
+    surface = inputs.read_common(side.surface, run.notes) if side.surface else None
+    name = settings.measure or inputs.USUAL_MEASURES[0]
+    if surface and not side.has_meshes:
+        values = inputs.read_overlays(run, table, side.column, surface, side.name, progress)
+    else:
+        values, surface, name = inputs.read_point_arrays(
+            run, table, side.column, settings.measure, surface, progress
         )
-    return table.with_inputs(["surface"], wall)
+    values = inputs.on_cortex(
+        run, table, side.cortex, values, inputs.declared(name, settings.zeros)
+    )
+    run.require(values, _LEAST_SUBJECTS)
+    assert surface
+    return values, surface, name
+
+
+def _mask_and_regions(
+    settings: StatisticsSettings, family: Family, notes: Notes
+) -> tuple[Mask, dict[str, Mask]]:
+    """Files that name no hemisphere cover the whole mesh. Only the chosen hemisphere is kept."""
+    meshes = {side: family.member(side) for side in family.sizes}
+    files = [Path(file).name for file in (settings.mask_file, settings.region_file) if file]
+    if len(meshes) > 1 and not any(map(side_in_name, files)):
+        meshes = {"": family.surface}
+    mask, regions = read_regions(settings, meshes, notes)
+    for side, part in family.slices.items():
+        mask[part] &= len(family.sizes) == 1 or settings.hemi in ("auto", "both", side)
+    return mask, regions
 
 
 def _smoothed(
@@ -125,16 +150,11 @@ def _smoothed(
     data[:, ~mask] = np.nan
     if fwhm:
         progress(0, "Smoothing")
-        vertices: Ints = np.arange(len(surface.points))
-        if not (surface.face_areas.all() and surface.vertex_areas.all()):  # as fsaverage's lh.orig
-            sound = Region.of(surface, "the common surface", Notes())
-            surface, vertices = sound.surface, sound.vertices
-        smoothed = Smoother(surface, fwhm)(data.T[vertices], progress=progress).T
-        data[:], data[:, vertices] = np.nan, smoothed
+        data = smoothed(surface, data, fwhm, progress)
     return dict(zip(values, data, strict=True))
 
 
-def _write(run: Run, test: GlmTest) -> dict[str, object]:
+def _write(run: Run, test: GlmTest, family: Family) -> dict[str, object]:
     findings, design = test.findings, test.design
     rows = zip(findings.subjects, design.matrix.tolist(), strict=True)
     write_table(
@@ -143,6 +163,9 @@ def _write(run: Run, test: GlmTest) -> dict[str, object]:
     )
     means = zip(findings.subjects, test.means, strict=True)
     run.write_subjects({name: {"mean_value": mean} for name, mean in means})
-    sections = test.sections(run.progress.part(0.85, 1))
+    drawing: dict[str, Any] = {}
+    if len(family.sizes) > 1:
+        drawing = {"shown": stacked(*map(family.member, family.sizes)), "views": ("left", "right")}
+    sections = test.sections(run.progress.part(0.85, 1), **drawing)
     run.write_report(f"Vertex-wise statistics: {test.measure.name}", findings.summary, sections)
     return write_findings(run, findings)
