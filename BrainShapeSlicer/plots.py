@@ -62,6 +62,14 @@ def fillSeries(node: Any, table: Any, series: Series, colour: Colour) -> None:
         node.SetColor(*colour)
 
 
+def setRanges(chart: Any, x: tuple[float, float], y: tuple[float, float]) -> None:
+    with slicer.util.NodeModify(chart):
+        chart.SetXAxisRangeAuto(False)
+        chart.SetYAxisRangeAuto(False)
+        chart.SetXAxisRange(*x)
+        chart.SetYAxisRange(*y)
+
+
 def fillChart(node: Any, series: list[Any], title: str, xTitle: str, yTitle: str) -> None:
     with slicer.util.NodeModify(node):
         if referencedNodes(node, SERIES) != series:

@@ -207,8 +207,18 @@ class Stage:
             self._framing.showPane("table", key)
         return node
 
-    def plot(self, key: str, series: Mapping[str, plots.Series], xTitle: str, yTitle: str) -> Any:
-        """A chart titled `key`, below the 3D views."""
+    def plot(
+        self,
+        key: str,
+        series: Mapping[str, plots.Series],
+        xTitle: str,
+        yTitle: str,
+        box: Sequence[tuple[float, float]] = (),
+    ) -> Any:
+        """A chart titled `key`, below the 3D views.
+
+        Slicer fits the axes only once. If the data will change, give the x and y ranges as `box`.
+        """
         curves = []
         for index, (name, each) in enumerate(series.items()):
             table = self.table(f"{key} data {index + 1}", each.columns(), show=False)
@@ -216,6 +226,8 @@ class Stage:
             plots.fillSeries(curves[-1], table, each, colours.distinctColour(index))
         node = self.parts.node(key, "PlotChart")
         plots.fillChart(node, curves, key, xTitle, yTitle)
+        if box:
+            plots.setRanges(node, *box)
         self._framing.showPane("plot", key)
         return node
 

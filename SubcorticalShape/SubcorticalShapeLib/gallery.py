@@ -17,6 +17,7 @@ from brainshape.studies.subcortical import StructureResult, SubcorticalResult
 from BrainShapeSlicer import Controls, Stage, cameras
 
 _OUTLINE = (1.0, 0.75, 0.0)
+_LABEL_WINDOW = (0, 150)  # dark enough for the outline to stand out
 _MOST_LISTED = 2000
 
 
@@ -37,7 +38,8 @@ def drawGallery(
     mesh, background = _shown(result, unit)
     stage.model("subject", mesh, _OUTLINE, inSlices=True)
     if background:
-        stage.volume("scan", background)
+        isLabels = "image" not in result.scan_files(unit.subject)
+        stage.volume("scan", background, limits=_LABEL_WINDOW if isLabels else None)
     if stage.parts.isNew("centred on", *unit):
         cameras.centreSlices(mesh.centre, float(np.linalg.norm(np.ptp(mesh.points, axis=0))))
     sentences = [

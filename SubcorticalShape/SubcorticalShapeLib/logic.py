@@ -43,7 +43,7 @@ class SubcorticalShapeLogic(StudyLogic):
         return super().arguments(task, inputs, files)
 
     def sampleData(self, task: str, folder: Path) -> dict[str, Any]:
-        """One real donor under random warps; half have simulated atrophy of a hippocampus."""
+        """One real donor under random warps; half have a simulated thinning of a putamen."""
         table = sample_cohort(folder)
         return {"task": "cohort", "cohort": table.parent, **SAMPLE_SETTINGS.record()}
 

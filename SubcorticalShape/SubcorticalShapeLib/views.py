@@ -35,9 +35,10 @@ class Views:
             views |= {"test": _("Where the effect is"), "values": _("Values at a vertex")}
         if len(result.groups) > 1:
             views["groups"] = _("Group means")
+        views["means"] = _("Mean shapes and volumes")
         if any(each.mode_shares for each in result.structures.values()):
             views["modes"] = _("Modes of variation")
-        return views | {"means": _("Mean shapes and volumes"), "quality": _("Quality control")}
+        return views | {"quality": _("Quality control")}
 
     def draw(self, view: str) -> None:
         getattr(self, view)()
@@ -75,7 +76,11 @@ class Views:
                 x = place + 1 + np.linspace(-0.2, 0.2, len(ids))
                 series[group or measure] = Series(x, [maps[i][index] for i in ids], True, ids)
         unit = "" if measure == "log_jacobian" else " (mm)"
-        stage.plot(_("Values at the vertex"), series, _("Group"), measure.replace("_", " ") + unit)
+        everyone = [float(each[index]) for each in maps.values()] or [0.0]
+        margin = 0.1 * (max(everyone) - min(everyone)) or 0.1
+        box = (0, len(groups) + 1), (min(everyone) - margin, max(everyone) + margin)
+        title = measure.replace("_", " ") + unit
+        stage.plot(_("Values at the vertex"), series, _("Group"), title, box)
         text = _("{structure}, vertex {index}: {name} = {statistic:.2f}, family-wise p = {p:.2g}.")
         numbers = {"statistic": arrays["statistic"][vertex], "p": arrays["p_fwe"][vertex]}
         text = text.format(structure=name, index=index, name=findings.statistic, **numbers)
@@ -134,8 +139,9 @@ def _onlyOf(findings: Findings, names: Sequence[str]) -> Surface:
     """Every vertex, so that all keep one colour scale, but only these structures' triangles."""
     whole = findings.surface
     numbers = [number for number, name in enumerate(findings.regions, 1) if name in names]
-    kept = np.isin(whole.arrays["region"][whole.faces[:, 0]], numbers)
-    return Surface(whole.points, whole.faces[kept] if kept.any() else whole.faces, whole.arrays)
+    kept = np.isin(whole.arrays["region"], numbers) | (not numbers)
+    points = np.where(kept[:, None], whole.points, whole.points[kept][0])  # for the camera
+    return Surface(points, whole.faces[kept[whole.faces[:, 0]]], whole.arrays)
 
 
 @lru_cache(4)

@@ -26,6 +26,9 @@ from brainshape import (
     write_surface,
 )
 from brainshape.jobs.executor import one_blas_thread
+from brainshape.rmos.shape import Shape
+from brainshape.rmos.template import Pose, Template
+from brainshape.studies.subcortical.settings import ROUGH_RMOS
 
 BENCHMARK = DATA / "striatum-benchmark"
 FEATURES = ("mean_curvature", "anc_insula", "anc_pallidum", "anc_ventricle")
@@ -77,16 +80,28 @@ def by_rmos(source, target, **settings):
     return mapping.source_to_target.points, mapping.target_to_source.points
 
 
+def by_sliding(source, target):
+    """The map of the subcortical study, with each surface in turn as the template."""
+    images = []
+    for fixed, other in ((source, target), (target, source)):
+        template, shape = Template(fixed, ROUGH_RMOS), Shape(other, ROUGH_RMOS.order)
+        start = template.first_map(shape, "", Pose(np.eye(3), doubtful=True))
+        images.append(template.slid(shape, start, 8).matrix @ other.points)
+    return images
+
+
 def scores():
     """Every method on every pair in turn, so that they share the machine's moods."""
     methods = {
         "Affine ICP": (by_icp, {}),
         "pyFM ZoomOut": (by_zoomout, {}),
         "RMOS": (by_rmos, {}),
+        "RMOS, 9 iterations": (by_rmos, {"iterations": 9}),
         "RMOS, metric steps off": (by_rmos, {"optimise_metric": False}),
         "RMOS, pose weight 0": (by_rmos, {"pose_weight": 0}),
+        "Short RMOS and sliding, no features": (by_sliding, {}),
     }
-    seconds, rows = {name: [] for name in methods}, [["Target", *TARGETS.values(), "", "<= 3"]]
+    seconds, rows = {name: [] for name in methods}, [["Target", *TARGETS.values(), "", "<= 1"]]
     with tempfile.TemporaryDirectory() as scratch:
         for pair in csv.DictReader((BENCHMARK / "pairs.csv").read_text().splitlines()):
             surfaces = [read_surface(BENCHMARK / pair[role]) for role in ("source", "target")]

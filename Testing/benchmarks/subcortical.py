@@ -255,14 +255,19 @@ def templates():
         maps.append((structure.mean, [structure.corresponded(row["id"]) for row in tested]))
     (first, ones), (second, others), rows = *maps, []
     points = first.points - first.centre + second.centre
-    for _ in range(20):  # The two means are matched by ICP, which knows nothing of the maps.
-        link = SurfaceMap.nearest(points, second)
-        points = aligned(points, link.points, first.vertex_areas)
+    for _ in range(20):
+        by_icp = SurfaceMap.nearest(points, second)
+        points = aligned(points, by_icp.points, first.vertex_areas)
+    # Both templates' vertices lie on each person, and so on the people's average surface.
+    here, there = (np.mean([mesh.points for mesh in each], axis=0) for each in (ones, others))
+    links = SurfaceMap.nearest(here, second.with_points(there)), by_icp
     for name in ("log_jacobian", "displacement", "thickness"):
         arrays = ([mesh.arrays[name] for mesh in meshes] for meshes in (ones, others))
         one, other = (stats.ttest_ind(x[20:], x[:20], equal_var=False)[0] for x in arrays)
-        rows.append([name, np.corrcoef(one, link.pull_back(other))[0, 1]])
-    print_table("t-maps from two templates", ["Measure", "correlation"], rows)
+        rows.append([name, *(np.corrcoef(one, link.pull_back(other))[0, 1] for link in links)])
+    print_table(
+        "t-maps from two templates", ["Measure", "at the same points of the people", "by ICP"], rows
+    )
 
 
 def bare():
@@ -277,7 +282,10 @@ def bare():
             )
         structure = study(f"bare-{name}", folder, structures=name).structures[name]
         mean, meshes = structure.mean, map(structure.corresponded, structure.subjects)
-        turns = [best_rotation((mean.points - mean.centre).T @ mesh.points) for mesh in meshes]
+        turns = [
+            best_rotation((mean.points - mean.centre).T @ (mesh.points - mesh.centre))
+            for mesh in meshes
+        ]
         angles = [np.degrees(np.arccos(np.clip((np.trace(turn) - 1) / 2, -1, 1))) for turn in turns]
         mirrored = sum(np.linalg.det(turn) < 0 for turn in turns)
         rows.append([name, len(turns), mirrored, np.median(angles), max(angles)])

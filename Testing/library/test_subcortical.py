@@ -214,6 +214,19 @@ def test_meshes_in_any_pose_correspond(bent_meshes, tmp_path):
         subcortical_shape(table, tmp_path / "no", replace(SMALL, structures="1,2"), ONE)
 
 
+def test_a_column_of_meshes_for_each_structure_is_set_out_side_by_side(bent_meshes, tmp_path):
+    folder = bent_meshes[0].parent
+    rows = [
+        {"id": n, LEFT: folder / f"{n}.vtp", "left-caudate": folder / f"{n}.vtp"}
+        for n in ("m0", "m1")
+    ]
+    write_table(tmp_path / "cohort.csv", rows)
+    settings = SubcorticalSettings(vertices=100)
+    result = subcortical_shape(tmp_path / "cohort.csv", tmp_path / "out", settings, ONE)
+    one, other = (structure.mean for structure in result.structures.values())
+    assert other.centre[0] - one.centre[0] > 20 and one.volume == pytest.approx(other.volume)
+
+
 def test_striatum_builds_and_reuses_the_same_kind_of_template(bent_meshes, tmp_path):
     table, truths, points = bent_meshes
     settings = StriatumSettings(vertices=120, order=12, iterations=3, build_template=True)

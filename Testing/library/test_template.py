@@ -6,6 +6,8 @@ from scipy.spatial.transform import Rotation
 from shapes import sphere
 
 from brainshape import Surface, SurfaceMap
+from brainshape.geometry.crossings import tangled_faces
+from brainshape.geometry.fairing import without_knots
 from brainshape.geometry.heads import HeadPose
 from brainshape.geometry.map_quality import folded_faces
 from brainshape.rmos import nearest
@@ -45,6 +47,18 @@ def test_sliding_returns_from_a_swirl_to_the_true_map():
     slid = Template(surface, SETTINGS).slid(shape, start, 12)
     before, after = (np.linalg.norm(m.points - rest, axis=1).mean() for m in (start, slid))
     assert after < before / 20 and not folded_faces(shape.surface, slid).any()
+
+
+def test_a_knot_in_a_mean_shape_is_smoothed_out_and_the_rest_stays():
+    surface = bean(400)
+    away = np.linalg.norm(surface.points - surface.points[200], axis=1)
+    noise = np.random.default_rng(0).normal(0, 0.05, surface.points.shape)
+    knotted = np.where((away < 3)[:, None], surface.points[200] + noise, surface.points)
+    smooth = without_knots(surface.with_points(knotted))
+    assert tangled_faces(surface.with_points(knotted)).any() and not tangled_faces(smooth).any()
+    assert smooth.face_areas.min() > 0.03 * np.median(smooth.face_areas)
+    assert smooth.euler_number == 2
+    assert set(map(tuple, surface.points[away > 12])) <= set(map(tuple, smooth.points))
 
 
 def test_mirror_images_have_no_asymmetry_however_they_are_meshed():

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from brainshape.demo.complexes import shrunk
 from brainshape.demo.packaged import DONORS, INPUTS, donor_file
 from brainshape.geometry.occupancy import cropped
 from brainshape.geometry.volume import LabelVolume, Volume
@@ -19,13 +18,13 @@ from brainshape.studies.subcortical.names import LANDMARKS
 SAMPLE_SETTINGS = SubcorticalSettings(group="group", label_table="abagen", vertices=500)
 
 _PEOPLE = 12
-_ATROPHY = 0.3  # of the right hippocampus's volume
-_WAVES, _FREQUENCY, _AMPLITUDE = 8, 0.07, 0.6  # of the warp; in 1/mm and mm
+_THINNED = "left-putamen"
+_WAVES, _FREQUENCY, _AMPLITUDE = 8, 0.07, 0.4  # of the warp; in 1/mm and mm
 _MARGIN = 6  # voxels
 
 
 def subcortical_demo(output: Path, job: Job) -> SubcorticalResult:
-    """Fourteen structures of twelve simulated people, half with an atrophied right hippocampus."""
+    """Fourteen structures of twelve simulated people, half with a thinned left putamen."""
     return subcortical_shape(sample_cohort(output / INPUTS), output, SAMPLE_SETTINGS, job)
 
 
@@ -41,13 +40,22 @@ def sample_cohort(folder: Path) -> Path:
     for number in range(1, _PEOPLE + 1):
         name, patient = f"simulated-{number:02}", number > _PEOPLE // 2
         person = _warped(labels, np.random.default_rng(number))
-        volume = shrunk(person, "right-hippocampus", _ATROPHY) if patient else person
-        write_volume(volume, folder / f"{name}.nii.gz")
+        if patient:
+            _thin_front(person)
+        write_volume(person, folder / f"{name}.nii.gz")
         rows.append(
             {"id": name, "labels": f"{name}.nii.gz", "group": ("control", "patient")[patient]}
         )
     write_table(folder / "participants.csv", rows)
     return folder / "participants.csv"
+
+
+def _thin_front(labels: LabelVolume) -> None:
+    """Take a layer of voxels off the front half of one structure, in axes that run as RAS."""
+    mask = labels.mask(_THINNED)
+    layer = mask & ~ndimage.binary_erosion(mask)
+    layer[:, : int(np.median(np.nonzero(mask)[1]))] = False
+    labels.values[layer] = 0
 
 
 def _warped(labels: LabelVolume, random: np.random.Generator) -> LabelVolume:

@@ -4,9 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from brainshape.geometry.crossings import tangled_faces
+from brainshape.geometry.edge_edits import Edges, collapse
 from brainshape.geometry.surface import Surface
 
 _UNTANGLING_ROUNDS = 20
+_COLLAPSED = 0.03  # of the median triangle's area
 
 
 def faired(surface: Surface, passes: int) -> Surface:
@@ -32,6 +34,27 @@ def untangled(surface: Surface, volume: float) -> Surface | None:
             points = points + 0.3 * (moving > 0)[:, None] * (average @ points - points)
         surface = surface.with_points(points)
     return None
+
+
+def without_knots(surface: Surface) -> Surface:
+    """With no collapsed or tangled faces, such as a spur leaves in a mean of shapes.
+
+    Smoothing alone would only draw a knot tighter, so its short edges are merged too.
+    """
+    surface, usual = Surface(surface.points, surface.faces), np.median(surface.face_areas)
+    for _ in range(2 * _UNTANGLING_ROUNDS):
+        knotted = (surface.face_areas < _COLLAPSED * usual) | tangled_faces(surface)
+        if not knotted.any():
+            break
+        average, points = _neighbour_average(surface), surface.points
+        moving = average @ (surface.incidence @ knotted) > 0
+        for _ in range(2):
+            points = points + 0.5 * moving[:, None] * (average @ points - points)
+        edges = Edges.of(surface := surface.with_points(points))
+        short = np.flatnonzero(moving[edges.start] & (edges.lengths < usual**0.5))
+        if len(short):
+            surface = collapse(edges, short[np.argsort(edges.lengths[short])], len(short))
+    return surface
 
 
 def _with_volume(surface: Surface, volume: float, average: sparse.csr_array) -> Surface:

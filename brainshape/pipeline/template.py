@@ -16,7 +16,7 @@ import numpy as np
 
 from brainshape.arrays import Floats
 from brainshape.errors import InputError
-from brainshape.geometry.fairing import faired
+from brainshape.geometry.fairing import faired, without_knots
 from brainshape.geometry.map_quality import area_distortion, folded_faces, is_mirrored
 from brainshape.geometry.procrustes import aligned, mean_shape
 from brainshape.geometry.remesh import remesh
@@ -95,7 +95,7 @@ def map_to_template(
         shaping = [name for name in names if not members[name].suspect] or names
         mirrored = [maps[name]["mirrored"] for name in shaping]
         mean = _robust_mean(template, [files[name] for name in shaping], mirrored)
-        even = remesh(faired(subdivided(mean), _FAIRING), vertices)
+        even = remesh(faired(subdivided(without_knots(mean)), _FAIRING), vertices)
         link = SurfaceMap.nearest(even.points, mean)
         write_arrays(folder / f"{number + 1}.npz", map_arrays("link", link))
         template = even.with_arrays({key: link.pull_back(x) for key, x in mean.arrays.items()})

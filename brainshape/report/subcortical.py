@@ -28,9 +28,8 @@ def overview_section(means: Mapping[str, Surface], summary: Rows) -> Section:
     names = list(dict.fromkeys(kinds))
     labels = np.repeat([names.index(k) for k in kinds], [len(m.points) for m in means.values()])
     whole = joined([Surface(mean.points, mean.faces) for mean in means.values()])
-    views = ("above", "below", "left")
-    caption = "The mean shapes, from above, below and the left"
-    figure = label_figure(whole, labels, dict(enumerate(names)), caption, views=views, size=300)
+    caption = _seen("The mean shapes", whole)
+    figure = label_figure(whole, labels, dict(enumerate(names)), caption, size=300)
     columns = [key for key in max(summary, key=len) if key not in _OF_THE_MODEL]
     table = [{key: row.get(key) for key in columns} for row in summary]
     return Section("Structures", figures=[figure], table=table)

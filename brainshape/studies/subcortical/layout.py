@@ -27,6 +27,7 @@ class Layout:
     swapped: frozenset[Unit]  # those on the wrong side of their partner
     known: bool  # whether the subjects lie alike, once their heads are turned
     certain: bool  # whether the user says so
+    spacing: float  # mm between structures that would otherwise lie on top of each other
 
     @classmethod
     def of(
@@ -53,7 +54,8 @@ class Layout:
                 if left[0] > right[0]:
                     swapped |= {Unit(subject, name) for name in pair}
         usual_centres = dict(zip(names, usual, strict=True))
-        return cls(usual_centres, heads, frozenset(swapped), known, settings.orientation == "known")
+        certain = settings.orientation == "known"
+        return cls(usual_centres, heads, frozenset(swapped), known, certain, _spacing(usual, facts))
 
     def pose(self, unit: Unit) -> Pose:
         """Where a structure's map starts."""
@@ -64,7 +66,8 @@ class Layout:
 
     def placed(self, unit: Unit, points: Floats) -> Floats:
         """A subject's (n, 3) points in the common frame."""
-        return self.heads[unit.subject](points)
+        place = list(self.centres).index(unit.structure) if unit.structure in self.centres else 0
+        return self.heads[unit.subject](points) + np.array([self.spacing * place, 0, 0])
 
     def facts(self, unit: Unit) -> dict[str, float]:
         """For QC: whether a structure is on the wrong side, and how far out of place."""
@@ -88,6 +91,12 @@ class Layout:
         weighted = (template.points - template.centre).T * template.vertex_areas
         cosine = (np.trace(best_rotation(weighted @ placed, 1)) - 1) / 2
         return {"turn_degrees": float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))}
+
+
+def _spacing(centres: Floats, facts: Mapping[Unit, Mapping[str, Any]]) -> float:
+    """Meshes that were each centred in a frame of their own are set out in a row."""
+    radius = float(np.median([np.trace(each["moments"]) for each in facts.values()])) ** 0.5
+    return 3 * radius if np.linalg.norm(np.ptp(centres, axis=0)) < radius / 2 else 0.0
 
 
 def _mesh_centres(facts: Mapping[Unit, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:

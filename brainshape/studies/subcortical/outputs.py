@@ -143,7 +143,7 @@ def _write_report(
         sections += report.test_sections(test.parts, test.volumes, progress.part(0, 0.3))
     sections.append(report.gallery_section(quality, picture))
     if test:
-        sections += test.whole.sections(progress.part(0.3, 0.8), views=("above", "below"))
+        sections += test.whole.sections(progress.part(0.3, 0.8))
     models = {name: structure.model for name, structure in structures.items()}
     sections.append(report.modes_section(means, models, summary, progress.part(0.8, 1)))
     flagged = sum(bool(row["flags"]) for row in quality)

@@ -73,7 +73,6 @@ def family_test(
     """Test the measure at every vertex, correcting across structures, and then the volumes."""
     ids = {name: structure.subjects for name, structure in structures.items()}
     sizes = {name: {s: row[s] for s in ids[name]} for name, row in volumes(structures).items()}
-    _warn_of_flags(run, structures)
     if sided := settings.measure == ASYMMETRY:
         pairs, sizes = sided_pairs(structures), volume_asymmetries(sizes)
         ids = {left: list(sizes[name]) for name, (left, _) in pairs.items() if sizes[name]}
@@ -98,6 +97,7 @@ def family_test(
         measure=MEASURES[settings.measure],
         regions={name: places == name for name in ids},
     )
+    _warn_of_flags(run, [structures[name] for name in ids], set(whole.findings.subjects))
     parts = family.split(whole.findings)
     if untested := [name for name, part in parts.items() if not part.tested.any()]:
         run.notes.warn(
@@ -128,8 +128,8 @@ def _volume_tests(
     ]
 
 
-def _warn_of_flags(run: Run, structures: Mapping[str, Structure]) -> None:
-    rows = [row for structure in structures.values() for row in structure.quality.values()]
+def _warn_of_flags(run: Run, structures: Collection[Structure], tested: Collection[str]) -> None:
+    rows = [row for each in structures for name, row in each.quality.items() if name in tested]
     if flagged := [row["id"] for row in rows if row["flags"] and not row["excluded"]]:
         run.notes.warn(
             f"The test includes structures that QC flagged ({len(flagged)}), of "
