@@ -1,6 +1,6 @@
 """Filling table and plot nodes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +30,15 @@ class Series:
         columns = {"x": np.asarray(self.x, float), "y": np.asarray(self.y, float), **named}
         times = 2 if np.size(self.x) == 1 else 1  # VTK warns of a series with one point
         return {name: np.repeat(values, times) for name, values in columns.items()}
+
+
+def columnsOf(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """A table's rows as its columns, with numbers to four digits."""
+
+    def short(value: Any) -> Any:
+        return float(f"{value:.4g}") if isinstance(value, float) else value
+
+    return {name: [short(row.get(name)) for row in rows] for name in rows[0]}
 
 
 def fillTable(node: Any, columns: Mapping[str, ArrayLike]) -> None:

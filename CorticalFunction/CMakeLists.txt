@@ -7,6 +7,7 @@ set(MODULE_PYTHON_SCRIPTS
   CorticalFunctionLib/basisviews.py
   CorticalFunctionLib/combinedviews.py
   CorticalFunctionLib/logic.py
+  CorticalFunctionLib/peopleviews.py
   CorticalFunctionLib/retinotopyviews.py
   CorticalFunctionLib/samples.py
   CorticalFunctionLib/scenecohort.py

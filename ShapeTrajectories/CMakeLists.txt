@@ -7,6 +7,7 @@ set(MODULE_PYTHON_SCRIPTS
   ShapeTrajectoriesLib/cohortviews.py
   ShapeTrajectoriesLib/film.py
   ShapeTrajectoriesLib/flowviews.py
+  ShapeTrajectoriesLib/growthviews.py
   ShapeTrajectoriesLib/logic.py
   ShapeTrajectoriesLib/selftest.py
   ShapeTrajectoriesLib/solids.py

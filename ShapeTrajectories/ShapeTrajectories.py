@@ -27,8 +27,8 @@ class ShapeTrajectories(ScriptedLoadableModule):
             helpText=_(
                 "Matches surfaces, curves and points by a smooth, invertible flow (LDDMM), follows "
                 "a shape through a time sequence, and carries each person's change to one template "
-                "to compare groups.<p>To try it, click <b>Load sample data</b> and then "
-                "<b>Apply</b>."
+                "to compare groups. From scans of different ages it finds the shape for each age."
+                "<p>To try it, click <b>Load sample data</b> and then <b>Apply</b>."
             ),
             method=_("A. Qiu, Computational Functional Anatomy."),
             sample=_("Two hippocampi"),

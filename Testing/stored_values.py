@@ -26,6 +26,7 @@ ARGUMENTS = {
     "shape": [(None, [1.5])],
     "table": [("visits",), ("groups",)],
 }
+AGES = [(28,)]
 LOCAL = ("name", "compiled")  # fields that depend on the folder or the machine
 # Of the objects that results hold, beyond their fields.
 PROPERTIES = {"OptimisedSurface": ("before", "after"), "PairMapping": ("quality",)}
@@ -49,7 +50,9 @@ def values(result):
         parameters = inspect.signature(member).parameters.values()
         needed = [p.name for p in parameters if p.default is p.empty]
         usual = {(): [()], ("subject",): [tuple(result.record.get("subjects", ()))[-1:]]}
-        for arguments in ARGUMENTS.get(name) or usual.get(tuple(needed), ()):
+        for arguments in (
+            AGES if needed == ["age"] else ARGUMENTS.get(name) or usual.get(tuple(needed), ())
+        ):
             try:
                 given[f"{name}{list(arguments)}"] = member(*arguments)
             except brainshape.InputError:

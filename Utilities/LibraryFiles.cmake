@@ -61,6 +61,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/demo/cingulate.py
   brainshape/demo/complexes.py
   brainshape/demo/cortex.py
+  brainshape/demo/growth.py
   brainshape/demo/packaged.py
   brainshape/demo/patch_atlas.py
   brainshape/demo/phantom.py
@@ -178,6 +179,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/lddmm/alignment.py
   brainshape/lddmm/attachment.py
   brainshape/lddmm/compiled.py
+  brainshape/lddmm/diagnosis.py
   brainshape/lddmm/energy.py
   brainshape/lddmm/flow.py
   brainshape/lddmm/geodesic.py
@@ -185,6 +187,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/lddmm/longitudinal.py
   brainshape/lddmm/matching.py
   brainshape/lddmm/objects.py
+  brainshape/lddmm/regression.py
   brainshape/lddmm/settings.py
   brainshape/lddmm/tissue.py
   brainshape/lddmm/transport.py
@@ -228,6 +231,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/pipeline/structures/reconstruction.py
   brainshape/pipeline/structures/surfaces.py
   brainshape/pipeline/template.py
+  brainshape/pipeline/time_units.py
   brainshape/progress.py
   brainshape/report/__init__.py
   brainshape/report/cohort.py
@@ -239,6 +243,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/report/function/expansion.py
   brainshape/report/function/parts.py
   brainshape/report/function/retinotopy.py
+  brainshape/report/growth.py
   brainshape/report/histogram.py
   brainshape/report/page.py
   brainshape/report/pair.py
@@ -293,6 +298,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/signals/smoothing.py
   brainshape/signals/tracing.py
   brainshape/stats/__init__.py
+  brainshape/stats/age_curves.py
   brainshape/stats/basis.py
   brainshape/stats/cells.py
   brainshape/stats/clusters.py
@@ -341,6 +347,17 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/complex_atlas/study.py
   brainshape/studies/complex_atlas/subjects.py
   brainshape/studies/complex_atlas/template.py
+  brainshape/studies/growth/__init__.py
+  brainshape/studies/growth/commands.py
+  brainshape/studies/growth/matching.py
+  brainshape/studies/growth/model.py
+  brainshape/studies/growth/outputs.py
+  brainshape/studies/growth/result.py
+  brainshape/studies/growth/scans.py
+  brainshape/studies/growth/settings.py
+  brainshape/studies/growth/study.py
+  brainshape/studies/growth/summary.py
+  brainshape/studies/growth/testing.py
   brainshape/studies/histogram/__init__.py
   brainshape/studies/histogram/commands.py
   brainshape/studies/histogram/descriptors.py
@@ -398,6 +415,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/studies/patch_atlas/tree_maps.py
   brainshape/studies/retinotopy/__init__.py
   brainshape/studies/retinotopy/analysis.py
+  brainshape/studies/retinotopy/cohort.py
   brainshape/studies/retinotopy/commands.py
   brainshape/studies/retinotopy/inputs.py
   brainshape/studies/retinotopy/outputs.py

@@ -31,6 +31,7 @@ from brainshape.studies.complex_atlas import (
     build_complex_atlas,
     compare_with_complex_atlas,
 )
+from brainshape.studies.growth import GrowthResult, GrowthSettings, model_growth
 from brainshape.studies.histogram import (
     HistogramResult,
     HistogramSettings,
@@ -61,7 +62,14 @@ from brainshape.studies.patch_atlas import (
     cut_patch,
     map_patches,
 )
-from brainshape.studies.retinotopy import RetinotopyResult, RetinotopySettings, map_retinotopy
+from brainshape.studies.retinotopy import (
+    RetinotopyCohortResult,
+    RetinotopyCohortSettings,
+    RetinotopyResult,
+    RetinotopySettings,
+    map_retinotopy,
+    map_retinotopy_cohort,
+)
 from brainshape.studies.statistics import StatisticsResult, StatisticsSettings, vertex_statistics
 from brainshape.studies.striatum import StriatumResult, StriatumSettings, map_cohort
 from brainshape.studies.subcortical import (

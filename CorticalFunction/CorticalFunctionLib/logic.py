@@ -13,13 +13,18 @@ from brainshape.io.point_sets import read_shape
 from brainshape.studies.combined import CombinedResult, CombinedSettings
 from brainshape.studies.overlays import ExpansionResult, ExpansionSettings
 from brainshape.studies.overlays.tracing import TraceSettings
-from brainshape.studies.retinotopy import RetinotopyResult
+from brainshape.studies.retinotopy import (
+    RetinotopyCohortResult,
+    RetinotopyCohortSettings,
+    RetinotopyResult,
+)
 from brainshape.studies.retinotopy.settings import MapSettings, RingSettings, RunSettings
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task, nodes
 from BrainShapeSlicer.names import addNode
 from CorticalFunctionLib import samples
 from CorticalFunctionLib.basisviews import drawExpansion
 from CorticalFunctionLib.combinedviews import drawCombined, drawCurves
+from CorticalFunctionLib.peopleviews import drawPeople
 from CorticalFunctionLib.retinotopyviews import drawRetinotopy
 from CorticalFunctionLib.scenecohort import sceneCohort
 
@@ -27,7 +32,12 @@ from CorticalFunctionLib.scenecohort import sceneCohort
 class CorticalFunctionLogic(StudyLogic):
     """For example: ``logic.run("maps", surface=model, eccentricity=file, angle=other)``."""
 
-    kinds = (ExpansionResult.kind, RetinotopyResult.kind, CombinedResult.kind)
+    kinds = (
+        ExpansionResult.kind,
+        RetinotopyResult.kind,
+        RetinotopyCohortResult.kind,
+        CombinedResult.kind,
+    )
     samplePackages = ("abagen", "nilearn")
     tasks: ClassVar = {
         "basis": Task(
@@ -53,6 +63,9 @@ class CorticalFunctionLogic(StudyLogic):
             RingSettings,
             ("surface", "responses"),
             ("angle",),
+        ),
+        "people": Task(
+            _("Retinotopy of a cohort"), "retinotopy", RetinotopyCohortSettings, ("cohort",)
         ),
         "cohort": Task(
             _("Combine mappings from a table"), "combine", CombinedSettings, ("cohort",)
@@ -98,6 +111,8 @@ class CorticalFunctionLogic(StudyLogic):
             drawExpansion(result, stage, controls)
         elif isinstance(result, RetinotopyResult):
             drawRetinotopy(result, stage, controls)
+        elif isinstance(result, RetinotopyCohortResult):
+            drawPeople(result, stage, controls)
         elif isinstance(result, CombinedResult):
             drawCombined(result, stage, controls)
         else:

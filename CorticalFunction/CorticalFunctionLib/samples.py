@@ -39,6 +39,8 @@ def sample(task: str, folder: Path) -> dict[str, Any]:
 def retinotopySample(task: str, truth: Surface, folder: Path) -> dict[str, Any]:
     """Simulated measurements of the maps that are planted on `truth`."""
     inputs: dict[str, Any] = {}
+    if task == "people":
+        return {"cohort": retinotopy.simulated_cohort(truth, folder), "group": "group"}
     if task == "runs":
         files = retinotopy.simulated_runs(truth, folder)
         inputs |= RunSettings.from_record(retinotopy.RUN_SETTINGS.record()).record()

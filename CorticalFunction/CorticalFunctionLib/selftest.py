@@ -22,6 +22,8 @@ class CorticalFunctionTest(StudyTest):
         yield {"task": "basis", "surface": addModel(cingulate.strip(), "strip"), "functions": 60}
         for task in ("runs", "maps", "responses"):
             yield {"task": task, **retinotopySample(task, retinotopy.folded_sheet(2), folder)}
+        people = retinotopy.simulated_cohort(retinotopy.folded_sheet(2), folder / "people", 2)
+        yield {"task": "people", "cohort": people, "group": "group", "workers": 1}
         self.ends = cingulate.strip().points[[4, -5]]
         surface = addModel(cingulate.strip(), "groove")
         yield {"task": "trace", "surface": surface, "points": addMarkups(self.ends, "ends")}
@@ -42,6 +44,9 @@ class CorticalFunctionTest(StudyTest):
         if task == "basis":
             rebuilt = result.basis.synthesis(result.coefficients)
             self.assertLess(np.std(rebuilt - result.values), 0.1 * np.std(result.values))
+        elif task == "people":
+            measured = result.tables["subjects"][0]["magnification_2_deg"]
+            self.assertAlmostEqual(measured, retinotopy.SCALE / (2 + retinotopy.OFFSET), delta=0.4)
         elif task == "trace":
             self.assertLess(np.abs(result.points[[0, -1]] - self.ends).max(), 1.0)
             self.assertTrue(logic.nodes["cortex"].GetDisplayVisibility())

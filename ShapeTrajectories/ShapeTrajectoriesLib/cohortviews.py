@@ -8,11 +8,13 @@ from slicer.i18n import tr as _
 
 from brainshape.geometry.borders import label_borders
 from brainshape.geometry.surface import Surface
-from brainshape.report.flows import about_one
+from brainshape.pipeline.time_units import per
+from brainshape.report.trajectories import in_unit
 from brainshape.studies.trajectories import TrajectoriesResult
 from BrainShapeSlicer import Controls, Scalars, Series, Stage
 from BrainShapeSlicer.findings import drawFindings
-from ShapeTrajectoriesLib.film import Film
+from BrainShapeSlicer.plots import columnsOf
+from ShapeTrajectoriesLib.film import Film, fittedScalars
 from ShapeTrajectoriesLib.flowviews import broadside
 
 _maps = lru_cache(2)(TrajectoriesResult.maps)
@@ -36,8 +38,9 @@ def drawCohort(result: TrajectoriesResult, stage: Stage, controls: Controls) -> 
         drawFindings(result.findings, stage, controls)
     elif view == "field":
         values = template.arrays[prefix + controls.choice("comparison", differences)]
-        stage.model("template", template, Scalars(values, _("Log-Jacobian a year"), "diverging"))
-        stage.table("random field", _columns(result.table("tests")))
+        title = _("Log-Jacobian a {unit}").format(unit=timeUnit(_unit(result))[0])
+        stage.model("template", template, Scalars(values, title, "diverging"))
+        stage.table("random field", columnsOf(result.table("tests")))
     elif view == "means":
         _means(result, stage, controls)
     elif view == "volume":
@@ -51,28 +54,28 @@ def drawCohort(result: TrajectoriesResult, stage: Stage, controls: Controls) -> 
 
 def _means(result: TrajectoriesResult, stage: Stage, controls: Controls) -> None:
     template, groups = result.template, list(result.groups)
-    measure, title = _measure(controls)
+    measure, title = _measure(result, controls)
     maps = {group: template.arrays[f"{measure} {group}"] for group in groups}
     shown = [groups[0], *([controls.choice("against", groups[1:])] if groups[1:] else [])]
-    limits = about_one(*maps.values())
     for view, group in enumerate(shown, 1):
-        colours = Scalars(maps[group], f"{group}\n{title}", "diverging", limits)
+        colours = fittedScalars(maps[group], f"{group}\n{title}", list(maps.values()))
         stage.model(f"group {view}", template, colours, view=view)
         if result.subfields:
             stage.lines(f"borders {view}", _borders(template), radius=0.12, view=view)
-    stage.table("groups", _columns(result.table("groups")))
+    stage.table("groups", columnsOf(in_unit(result.table("groups"), _unit(result))))
 
 
 def _volumes(result: TrajectoriesResult, stage: Stage) -> None:
-    series = {}
+    series, unit = {}, _unit(result)
     for group, ids in result.groups.items():
         rows = [row for row in result.table("visits") if row["id"] in set(ids)]
         first = {row["id"]: row["volume_mm3"] or np.nan for row in reversed(rows)}
         shares = [100 * row["volume_mm3"] / first[row["id"]] for row in rows]
         labels = [row["id"] for row in rows]
-        series[group] = Series([row["years"] for row in rows], shares, points=True, labels=labels)
+        series[group] = Series([row[unit] for row in rows], shares, points=True, labels=labels)
     stage.model("template", result.template)
-    stage.plot(_("Volume against time"), series, _("Years"), _("Volume (% of the first scan)"))
+    units = timeUnit(unit)[1].capitalize()
+    stage.plot(_("Volume against time"), series, units, _("Volume (% of the first scan)"))
 
 
 def _person(result: TrajectoriesResult, view: str, stage: Stage, controls: Controls) -> None:
@@ -80,12 +83,10 @@ def _person(result: TrajectoriesResult, view: str, stage: Stage, controls: Contr
     captions = {row["id"]: row["id"] + f" ({row['flags']})" * bool(row["flags"]) for row in rows}
     subject = controls.choice("subject", captions)
     if view == "person":
-        measure, title = _measure(controls)
+        measure, title = _measure(result, controls)
         values = _maps(result, subject).arrays[measure]
-        stage.model(
-            "template", result.template, Scalars(values, title, "diverging", about_one(values))
-        )
-        stage.table("people", _columns(rows))
+        stage.model("template", result.template, fittedScalars(values, title, [values]))
+        stage.table("people", columnsOf(in_unit(rows, _unit(result))))
     elif view == "carried":
         _film(result, subject, True).play(stage, "flow")
     else:
@@ -96,17 +97,29 @@ def _person(result: TrajectoriesResult, view: str, stage: Stage, controls: Contr
             stage.arrows(f"{key} arrows", *film.arrows(0.0, kind), view=number)
 
 
-def _measure(controls: Controls) -> tuple[str, str]:
-    options = {"jacobian_per_year": _("Jacobian a year"), "jacobian": _("Jacobian, first to last")}
+def timeUnit(unit: str) -> tuple[str, str]:
+    """A unit's name, for one and for several."""
+    return {
+        "years": (_("year"), _("years")),
+        "months": (_("month"), _("months")),
+        "weeks": (_("week"), _("weeks")),
+        "days": (_("day"), _("days")),
+    }[unit]
+
+
+def _unit(result: TrajectoriesResult) -> str:
+    """That of its rates. The first release gave them all per year."""
+    unit = result.settings.time_unit
+    return unit if f"jacobian_{per(unit)}" in result.template.arrays else "years"
+
+
+def _measure(result: TrajectoriesResult, controls: Controls) -> tuple[str, str]:
+    options = {
+        f"jacobian_{per(unit)}": _("Jacobian a {unit}").format(unit=timeUnit(unit)[0])
+        for unit in (_unit(result), "years")
+    } | {"jacobian": _("Jacobian, first to last")}
     measure = controls.choice("measure", options)
     return measure, options[measure]
-
-
-def _columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    def short(value: Any) -> Any:
-        return float(f"{value:.4g}") if isinstance(value, float) else value
-
-    return {name: [short(row.get(name)) for row in rows] for name in rows[0]}
 
 
 @lru_cache(1)

@@ -12,12 +12,20 @@ from brainshape.geometry.point_sets import Shape
 from brainshape.geometry.surface import Surface
 from brainshape.lddmm import Flow
 from brainshape.lddmm.objects import radius
-from brainshape.report.flows import about_one
+from brainshape.report.flows import fitted_colours
 from BrainShapeSlicer import Scalars, Stage
 from ShapeTrajectoriesLib.solids import solid
 
 _FRAMES = 16  # at least
 _THICKNESS = 0.015  # of a curve, as a share of the shapes' radius
+
+
+def fittedScalars(
+    values: Floats, title: str, maps: Sequence[Floats], neutral: float = 1.0
+) -> Scalars:
+    """`values`, on the one colour scale that fits all the `maps`."""
+    diverging, limits = fitted_colours(*maps, neutral=neutral)
+    return Scalars(values, title, "diverging" if diverging else "sequential", limits)
 
 
 class Film:
@@ -36,7 +44,7 @@ class Film:
 
     def colours(self, values: Floats) -> Scalars:
         """Jacobians, on the one scale of the whole flow."""
-        return Scalars(values, _("Jacobian"), "diverging", self._limits)
+        return fittedScalars(values, _("Jacobian"), self._atTargets)
 
     def play(self, stage: Stage, key: str, view: int = 1) -> Any:
         """Show it as a sequence."""
@@ -54,8 +62,8 @@ class Film:
         return places @ pose[:3, :3].T + pose[:3, 3], scale * vectors @ pose[:3, :3].T
 
     @cached_property
-    def _limits(self) -> tuple[float, float]:
-        return about_one(*map(self.jacobian, self.flow.times[1:].tolist()))
+    def _atTargets(self) -> list[Floats]:
+        return list(map(self.jacobian, self.flow.times.tolist()))
 
     def _frame(self, time: float) -> Surface:
         return self.solid([self.flow.apply(source, time) for source in self.sources])

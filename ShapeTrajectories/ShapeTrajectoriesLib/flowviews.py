@@ -9,7 +9,7 @@ from slicer.i18n import tr as _
 
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.volume import Volume
-from brainshape.lddmm.alignment import posed
+from brainshape.lddmm.alignment import posed, rotation_degrees
 from brainshape.report.render import VIEWS, facing_views
 from brainshape.studies.lddmm import LddmmResult
 from BrainShapeSlicer import Controls, Scalars, Series, Stage, nodes
@@ -42,7 +42,8 @@ class FlowViews:
         if self.controls.pressed("addTransform"):
             addTransform(self.result, self.result.flow.times[self._target()])
         summary = _(
-            "Mean residual {residual:.2g} mm; least Jacobian {least:.2g}. Kernel {width:.3g} mm."
+            "Mean residual {residual:.2g} mm; least Jacobian {least:.2g}. Kernel {width:.3g} mm. "
+            "Turned by up to {turn:.0f}\u00b0."
         )
         self.controls.text(
             "summary",
@@ -50,6 +51,7 @@ class FlowViews:
                 residual=np.mean([row["residual_mm"] for row in self.result.fit]),
                 least=min(row["least_jacobian"] for row in self.result.fit),
                 width=self.result.flow.kernel.width,
+                turn=max(map(rotation_degrees, self.result.flow.poses)),
             ),
         )
 
@@ -121,8 +123,12 @@ class FlowViews:
 
     def _time(self) -> float:
         first, last = self.result.flow.times[[0, -1]].tolist()
-        step = 10.0 ** np.floor(np.log10((last - first) / 20))
-        return self.controls.number("time", first, last, last, step=float(step))
+        return self.controls.number("time", first, last, last, step=sliderStep(first, last))
+
+
+def sliderStep(first: float, last: float) -> float:
+    """A round step, of which there are 20 to 200."""
+    return float(10.0 ** np.floor(np.log10((last - first) / 20)))
 
 
 def broadside(surface: Surface) -> tuple[int, int, int]:

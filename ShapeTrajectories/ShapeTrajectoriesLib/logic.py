@@ -7,10 +7,12 @@ from typing import Any, ClassVar
 
 from slicer.i18n import tr as _
 
+from brainshape.demo import growth
 from brainshape.demo import trajectories as demo
 from brainshape.demo.packaged import donor_labels
 from brainshape.errors import InputError
 from brainshape.io.volumes import read_volume
+from brainshape.studies.growth import GrowthResult, GrowthSettings
 from brainshape.studies.lddmm import LddmmResult, LddmmSettings
 from brainshape.studies.trajectories import TrajectoriesResult, TrajectoriesSettings
 from BrainShapeSlicer import Controls, InputFiles, Stage, StudyLogic, Task, nodes
@@ -18,12 +20,13 @@ from BrainShapeSlicer.inputs import caption
 from BrainShapeSlicer.parameters import isNode
 from ShapeTrajectoriesLib.cohortviews import drawCohort
 from ShapeTrajectoriesLib.flowviews import FlowViews, addTransform
+from ShapeTrajectoriesLib.growthviews import drawGrowth
 
 
 class ShapeTrajectoriesLogic(StudyLogic):
     """For example: ``logic.run("pair", source=model, target=otherModel)["flow"]``."""
 
-    kinds = (LddmmResult.kind, TrajectoriesResult.kind)
+    kinds = (LddmmResult.kind, TrajectoriesResult.kind, GrowthResult.kind)
     fasterWith = ("numba",)
     samplePackages = ("abagen",)
     tasks: ClassVar = {
@@ -38,10 +41,11 @@ class ShapeTrajectoriesLogic(StudyLogic):
         "cohort": Task(
             _("Compare change in a cohort"), "trajectories", TrajectoriesSettings, ("cohort",)
         ),
+        "growth": Task(_("Find the shape for each age"), "growth", GrowthSettings, ("cohort",)),
     }
 
     def arguments(self, task: str, inputs: Mapping[str, Any], files: InputFiles) -> list[str]:
-        if task == "cohort":
+        if task in ("cohort", "growth"):
             return super().arguments(task, inputs, files)
         if task == "sequence":
             if len(shapes := _listed(inputs["shapes"])) < 2:
@@ -60,6 +64,8 @@ class ShapeTrajectoriesLogic(StudyLogic):
         """Hippocampi of the Allen Human Brain Atlas's donors. All change over time is simulated."""
         if task == "cohort":
             return {"cohort": demo.atrophy_cohort(folder), **demo.COHORT_SETTINGS.record()}
+        if task == "growth":
+            return {"cohort": growth.infant_cohort(folder), **growth.SETTINGS.record()}
         paths = (
             demo.atrophy_sequence(folder)
             if task == "sequence"
@@ -73,6 +79,8 @@ class ShapeTrajectoriesLogic(StudyLogic):
     def draw(self, result: Any, stage: Stage, controls: Controls) -> None:
         if isinstance(result, TrajectoriesResult):
             drawCohort(result, stage, controls)
+        elif isinstance(result, GrowthResult):
+            drawGrowth(result, stage, controls)
         else:
             FlowViews(result, stage, controls).draw()
 

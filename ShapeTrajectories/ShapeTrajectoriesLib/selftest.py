@@ -8,6 +8,7 @@ import numpy as np
 import slicer
 
 from brainshape.demo.atrophy import bean, shrinking_beans
+from brainshape.demo.growth import BEAN_RATE, growing_beans
 from BrainShapeSlicer import StudyTest, nodes
 from BrainShapeSlicer.models import shadedMesh
 from ShapeTrajectoriesLib.logic import ShapeTrajectoriesLogic
@@ -37,6 +38,8 @@ class ShapeTrajectoriesTest(StudyTest):
             "group": "group",
             **quick,
         }
+        ages = growing_beans(folder / "ages", 5)
+        yield {"task": "growth", "cohort": ages, "time_unit": "weeks", **quick}
 
     def check(self, task: str, logic: ShapeTrajectoriesLogic) -> None:
         if task == "pair":
@@ -47,6 +50,9 @@ class ShapeTrajectoriesTest(StudyTest):
             self.tips[0].SetAndObserveTransformNodeID(logic.gridTransform(2).GetID())
             thereAndBack = nodes.pointsFromNode(self.tips[0]) - bean().points[[0, -1]]
             self.assertLess(np.abs(thereAndBack).max(), 1.0)
+        elif task == "growth":
+            rates = logic.result.shape(28).arrays["growth_rate"]
+            self.assertAlmostEqual(rates.mean(), 100 * BEAN_RATE, delta=1)
         else:
             for row in logic.result.table("groups"):
                 self.assertAlmostEqual(row["jacobian_per_year"], _RATES[row["group"]], delta=0.015)

@@ -6,4 +6,4 @@ from ShapeTrajectoriesLib.logic import ShapeTrajectoriesLogic
 
 class ShapeTrajectoriesWidget(StudyWidget):
     logicClass = ShapeTrajectoriesLogic
-    mainSettings = ("structure", "times", "align", "flow_width", "group", "covariates")
+    mainSettings = ("structure", "times", "time_unit", "align", "flow_width", "group", "covariates")

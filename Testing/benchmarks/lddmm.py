@@ -224,8 +224,7 @@ def heart():
             targets.append(
                 Surface(frame.points[order], random.permutation(np.argsort(order)[frame.faces]))
             )
-        term, settings = Term(frames[0], targets), MatchSettings(align="none")
-        found, seconds = timed(match_shapes, term, settings, times=list(fitted))
+        found, seconds = timed(match_shapes, Term(frames[0], targets), times=list(fitted))
         errors = []
         for k in set(range(len(frames))) - set(fitted):
             near = 3 * round(k / 3)

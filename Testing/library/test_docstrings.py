@@ -16,6 +16,7 @@ import brainshape
 from brainshape.demo import cingulate, cortex, patch_atlas, retinotopy, striatum
 from brainshape.demo.atrophy import shrinking_beans
 from brainshape.demo.complexes import phantom_complexes
+from brainshape.demo.growth import growing_beans
 from brainshape.jobs.in_process import InProcess
 from brainshape.studies.histogram.simulation import Simulator
 
@@ -28,6 +29,8 @@ INPUTS = {
     "ball.vtp": lambda path: brainshape.write_surface(sphere(1500, 10), path),
     "striata": lambda path: striatum.phantom_cohort(path, 2),
     "visits": lambda path: shrinking_beans(path, {"control": 1, "patient": 0.8}, 2),
+    "ages": lambda path: growing_beans(path, 4),
+    "hemispheres": lambda path: retinotopy.simulated_cohort(retinotopy.folded_sheet(2), path, 1),
     "subjects": lambda path: patch_atlas.phantom_cohort(path, 2),
     "complexes": lambda path: phantom_complexes(path, 3),
     "cortices": lambda path: Simulator(cortex.phantom_anatomy(), cortex.PHANTOM_COHORT).write(path),

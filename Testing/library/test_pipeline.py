@@ -74,7 +74,7 @@ def test_a_description_gives_columns_levels_structures_and_problems(tmp_path, ca
     main(["check", cohort, "--label-table", "freesurfer", "--progress-file", "progress"])
     said = capsys.readouterr().err
     assert "3 scans of 3 people. dx: Control (2) and patient (1)." in said
-    assert "Its columns suit: striatum, complex-atlas." in said
+    assert "striatum, complex-atlas" in said.split("Its columns suit: ")[1]
     entries = map(json.loads, (tmp_path / "progress").read_text().splitlines())
     (filed,) = (entry["description"] for entry in entries if "description" in entry)
     assert filed["structures"] == described.structures
@@ -89,7 +89,7 @@ def test_the_table_of_studies_tells_the_truth(study):
     words = [*next(iter(study.commands)).split(), "cohort.csv", "-o", "out", "--workers", "1"]
     for lacking in study.columns:
         columns = [needed.split("|")[0] for needed in study.columns if needed != lacking]
-        write_table("cohort.csv", [{"id": "a", "age": 1, **dict.fromkeys(columns, 1)}])
+        write_table("cohort.csv", [{"id": "a", "score": 1, **dict.fromkeys(columns, 1)}])
         assert not study.suits(columns)
         with pytest.raises(InputError, match=f"no column .*{lacking.split('|')[0]}"):
             run_command(words)

@@ -15,3 +15,8 @@ def take(user, save):
     user.click("sampleButton")
     user.apply()
     save("shape-trajectories-groups")
+    user.set(task="growth")
+    user.click("sampleButton")
+    user.apply()
+    user.set(age=6)
+    save("growth-age")

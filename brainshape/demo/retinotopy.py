@@ -12,6 +12,7 @@ from brainshape.geometry.submeshes import marked_part, subdivided
 from brainshape.geometry.surface import Surface
 from brainshape.io.overlays import read_overlay, read_parcellation, write_overlay
 from brainshape.io.surfaces import read_mesh, write_surface
+from brainshape.io.tables import write_table
 from brainshape.jobs.job import Job
 from brainshape.studies.retinotopy import RetinotopyResult, RetinotopySettings, map_retinotopy
 
@@ -108,6 +109,22 @@ def ring_responses(truth: Surface) -> Floats:
     """(n_vertices, n_rings): responses to `RINGS`, with Gaussian tuning on a logarithmic scale."""
     ratios = np.maximum(truth.arrays["eccentricity"], 0.01)[:, None] / RINGS
     return np.exp(-((np.log(ratios) / 0.4) ** 2) / 2)
+
+
+def simulated_cohort(truth: Surface, folder: Path, each_group: int = 4) -> Path:
+    """Write people with noisy ready maps, and their table. Patients' V1 is a fifth shorter."""
+    folder.mkdir(parents=True, exist_ok=True)
+    random, rows = np.random.default_rng(0), []
+    for number in range(2 * each_group):
+        group, size = (("simulated control", 1.0), ("simulated patient", 0.8))[number % 2]
+        noise = random.normal(0, 0.03, len(truth.points))
+        arrays = {"eccentricity": truth.arrays["eccentricity"] * (1 + noise)}
+        arrays["angle"] = truth.arrays["angle"]
+        points, name = truth.points * random.normal(size, 0.02), f"person-{number + 1}"
+        write_surface(Surface(points, truth.faces, arrays), folder / f"{name}.vtp")
+        rows.append({"id": name, "surface": f"{name}.vtp", "group": group})
+    write_table(folder / "hemispheres.csv", rows)
+    return folder / "hemispheres.csv"
 
 
 def simulated_runs(truth: Surface, folder: Path, noise: float = 1.0) -> dict[str, Any]:

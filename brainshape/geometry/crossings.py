@@ -9,6 +9,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.geometry.vectors import dot, unit
 
 _FOLD = np.cos(np.radians(120))  # between the normals of neighbouring faces
+_STEP, _MOST_STEPS = 0.03, 20  # in edge lengths
 
 
 def crossing_faces(surface: Surface) -> Mask:
@@ -29,6 +30,24 @@ def crossing_faces(surface: Surface) -> Mask:
     turns = dot(np.cross(rays, rays[:, [1, 2, 0]]), end - start)
     through = (turns > 0).all(axis=1) | (turns < 0).all(axis=1)
     return np.bincount(np.r_[one[through], other[through]], minlength=len(centres)) > 0
+
+
+def parted(surface: Surface) -> Surface:
+    """Neighbouring pieces, each drawn back a little where its mesh cuts another's.
+
+    Structures that touch in a label volume are meshed one by one, and so overlap slightly.
+    """
+    if not surface.pieces.any():
+        return surface
+    step = _STEP * np.median(surface.edge_lengths) * surface.vertex_normals
+    moved = np.zeros(len(step), bool)
+    for _ in range(_MOST_STEPS):
+        if not (crossing := crossing_faces(surface)).any():
+            break
+        corners = np.isin(np.arange(len(step)), surface.faces[crossing])
+        surface = surface.with_points(surface.points - corners[:, None] * step)
+        moved |= corners
+    return surface.with_points(surface.points - moved[:, None] * step)  # A gap, to bend in.
 
 
 def folded_faces(surface: Surface) -> Mask:

@@ -48,6 +48,12 @@ def joined(pieces: Sequence[Surface]) -> Surface:
     )
 
 
+def split_like(whole: Surface, pieces: Sequence[Surface]) -> list[Surface]:
+    """The `pieces` that were `joined`, at the places that their vertices have in `whole`."""
+    places = np.split(whole.points, np.cumsum([len(piece.points) for piece in pieces])[:-1])
+    return [piece.with_points(points) for piece, points in zip(pieces, places, strict=True)]
+
+
 def subdivided(surface: Surface) -> Surface:
     """Each triangle as four in its plane. The old vertices come first; arrays are dropped."""
     corner, middle = surface.faces.T, len(surface.points) + surface.face_edges.T

@@ -10,9 +10,10 @@ from scipy.spatial import KDTree
 
 from brainshape.arrays import Floats, Ints
 from brainshape.geometry.point_sets import Curve, Landmarks, Shape, distances
-from brainshape.lddmm.alignment import align, joined, posed
+from brainshape.lddmm.alignment import LARGE_CHANGE, align_series, joined, posed
 from brainshape.lddmm.attachment import Attachment, attachment, point_shares
-from brainshape.lddmm.energy import MOST_STEPS, Energy, descend, whitening
+from brainshape.lddmm.diagnosis import violence_warning
+from brainshape.lddmm.energy import Energy, descend, whitening
 from brainshape.lddmm.flow import Flow
 from brainshape.lddmm.kernel import Kernel
 from brainshape.lddmm.objects import (
@@ -64,6 +65,7 @@ def match(
     *,
     times: Sequence[float] | None = None,
     control_points: Floats | None = None,
+    poses: Floats | None = None,
     notes: Notes | None = None,
     progress: Progress = SILENT,
 ) -> Match:
@@ -71,31 +73,26 @@ def match(
 
     `times` are the source's and then each target's, in any unit; by default they are evenly
     spaced. `control_points` are (m, 3) in the source's frame; by default they are spread over it.
+    (n_targets, 4, 4) `poses` take the place of the alignment.
     """
     settings, notes = settings or MatchSettings(), notes or Notes()
     terms = checked_terms([terms] if isinstance(terms, Term) else terms, notes)
     moments = checked_times(times, len(terms[0].observed))
-    width, terms = with_widths(terms, settings)
-    sources, weights = [term.source for term in terms], [term.weight for term in terms]
-    poses = []
-    for k in range(len(moments) - 1):
-        progress(0.1 * k / len(moments), "Aligning")
-        poses.append(align(sources, [term.observed[k] for term in terms], weights, settings.align))
+    if poses is None:
+        series = list(zip(*([term.source, *term.observed] for term in terms), strict=True))
+        weights = [term.weight for term in terms]
+        poses = align_series(series, weights, settings.align, progress.part(0, 0.1))
+    width, terms = with_widths(terms, settings, poses)
     fit = _Fit([_prepared(term, poses, width, notes) for term in terms], width, moments, settings)
     progress(0.1, "Matching")
     energy, momenta = fit.run(control_points, progress.part(0.1, 1))
     steps = energy.steps_needed(momenta, _FINAL_ERROR * width)
-    if steps >= MOST_STEPS:
-        notes.warn(
-            f"{terms[0].names[0]}: the flow is too violent to follow closely. "
-            "Align the shapes, widen the flow's kernel or raise the stiffness."
-        )
     flow = Flow(
         energy.kernel,
         energy.control_points.T,
         momenta.swapaxes(1, 2),
         moments,
-        np.array(poses),
+        poses,
         steps,
     )
     convergence = {
@@ -103,7 +100,10 @@ def match(
         "iterations": sum(len(level["energy"]) - 1 for level in fit.levels),
         "energy": [level["energy"] for level in fit.levels],
     }
-    return Match(flow, terms, convergence)
+    matched = Match(flow, terms, convergence)
+    if warning := violence_warning(matched, settings):
+        notes.warn(warning)
+    return matched
 
 
 def spread_points(points: Floats, gap: float) -> Ints:
@@ -116,26 +116,35 @@ def spread_points(points: Floats, gap: float) -> Ints:
     return np.array(chosen)
 
 
-def with_widths(terms: Sequence[Term], settings: MatchSettings) -> tuple[float, list[Term]]:
-    """The flow's width, and the terms with their own metric and width."""
+def with_widths(
+    terms: Sequence[Term], settings: MatchSettings, poses: Floats | None = None
+) -> tuple[float, list[Term]]:
+    """The flow's width, and the terms with their own metric and width.
+
+    Widths suit the largest that the shapes become, once `poses` have taken their part.
+    """
     sources = [term.source for term in terms]
     size = radius(sources) or radius([*sources, *terms[0].observed]) or 1.0
+    zooms = np.ones(len(terms[0].observed)) if poses is None else np.cbrt(np.linalg.det(poses))
+    reached = max(radius([t.observed[k] for t in terms]) / zoom for k, zoom in enumerate(zooms))
+    growth = max(reached / size / LARGE_CHANGE, 1.0)
     gap = min(map(sampling, sources))
     what = f"{terms[0].names[0]}: a flow width"
-    width = chosen_width(settings.flow_width, FLOW_WIDTH * size, gap / 2, size, what)
+    width = chosen_width(settings.flow_width, FLOW_WIDTH * size * growth, gap / 2, size, what)
     filled = []
     for term in terms:
         data_width = 0.0
         if not isinstance(term.source, Landmarks):
-            gap = max(map(sampling, (term.source, *term.observed)))
+            gap = max(sampling(term.source), *np.array([*map(sampling, term.observed)]) / zooms)
             asked, what = term.data_width or settings.data_width, f"{term.names[0]}: a data width"
-            suggested = DATA_WIDTH * min(radius([term.source]) or size, width / FLOW_WIDTH)
+            extent = (radius([term.source]) or size) * growth
+            suggested = DATA_WIDTH * min(extent, width / FLOW_WIDTH)
             data_width = chosen_width(asked, suggested, gap / 2, size, what)
         filled.append(replace(term, data_width=data_width, metric=term.metric or settings.metric))
     return width, filled
 
 
-def _prepared(term: Term, poses: Sequence[Floats], width: float, notes: Notes) -> Term:
+def _prepared(term: Term, poses: Floats, width: float, notes: Notes) -> Term:
     """In the source's frame, with curves finely divided and currents facing the same way."""
     pairs = zip(term.observed, poses, strict=True)
     shapes = [term.source, *(posed(target, np.linalg.inv(pose)) for target, pose in pairs)]

@@ -16,6 +16,7 @@ from brainshape.lddmm.settings import METRICS
 from brainshape.notes import Notes
 
 FLOW_WIDTH, DATA_WIDTH = 0.48, 0.17  # of the shapes' radius
+POOR_FIT = 0.05  # likewise: a mean distance from the target
 _NARROWEST, _WIDEST = 0.02, 20.0  # likewise
 _MOST_SIZE_RATIO = 20.0
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from brainshape.settings import Settings, setting
 
-ALIGNMENTS = ("none", "rigid", "affine")
+ALIGNMENTS = ("auto", "none", "rigid", "affine")
 METRICS = ("varifold", "current", "measure")
 
 
@@ -13,11 +13,15 @@ class MatchSettings(Settings):
     """How shapes are matched by LDDMM. A kernel of width w is ``exp(-distance^2 / w^2)``."""
 
     align: str = setting(
-        "rigid", "How shapes are brought into one frame before the flow.", choices=ALIGNMENTS
+        "auto",
+        "How shapes are brought into one frame before the flow. auto is rigid, but takes out a "
+        "large change of size too, and then turns the shapes only if they clearly ask for it.",
+        choices=ALIGNMENTS,
+        formerly="rigid",
     )
     flow_width: float = setting(
         0.0,
-        "Points closer than this move together. 0 suggests it from the shapes' size.",
+        "Points closer than this move together. 0 suggests it from the shapes' size and growth.",
         unit="mm",
         low=0,
         high=1e6,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -43,6 +44,13 @@ class DesignDescription:
     threats: list[str]
 
 
+@runtime_checkable
+class _BuildsItsModel(Protocol):
+    """The settings of a study that adds terms to what the user names."""
+
+    def as_tested(self, cohort: Cohort) -> tuple[Cohort, GroupSettings]: ...
+
+
 def describe_design(cohort: CohortSource, settings: GroupSettings) -> DesignDescription:
     """Say what a test would compare, and what threatens it. Only the table is read.
 
@@ -64,6 +72,8 @@ def describe_design(cohort: CohortSource, settings: GroupSettings) -> DesignDesc
 def description_of(cohort: Cohort, settings: GroupSettings) -> DesignDescription:
     """`describe_design` for a cohort that has been read, by the first row of each id."""
     notes = Notes()
+    if isinstance(settings, _BuildsItsModel):
+        cohort, settings = settings.as_tested(cohort)
     design = checked_design(cohort.first_rows(cohort.ids), settings, notes)
     warnings = [warning.removeprefix(f"{cohort.path}: ") for warning in notes.warnings]
     return DesignDescription(list(design.sentences), [w[:1].upper() + w[1:] for w in warnings])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from brainshape.arrays import Floats, Mask
+from brainshape.pipeline.time_units import YEARS, per
 
 _QUALIFIERS = re.compile(r"[lr]h|left|right|cortical|fwhm\d*|fsaverage\d*|\d+(mm)?")
 
@@ -51,9 +52,9 @@ MEASURES = {
         Measure("thickness_asymmetry", "mm", centred=True),
         Measure("departure", "mm", centred=True),
         Measure("log_jacobian", centred=True),
-        Measure("log_jacobian_per_year", centred=True),
+        *(Measure(f"log_jacobian_{per(unit)}", centred=True) for unit in YEARS),
         Measure("jacobian"),
-        Measure("jacobian_per_year"),
+        *(Measure(f"jacobian_{per(unit)}") for unit in YEARS),
         Measure("sulc", centred=True),
         Measure("curv", "1/mm", centred=True),
         Measure("mean_curvature", "1/mm"),

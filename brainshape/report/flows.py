@@ -24,10 +24,22 @@ _GRID_LINES = 24
 _ROLES = {"source": "#737373", "target": "#d55e00", "deformed": "#0072b2"}
 
 
-def about_one(*ratios: Floats) -> tuple[float, float]:
-    """Colour limits for Jacobians, with 1 in the middle."""
-    reach = float(np.clip(np.percentile(np.abs(np.concatenate(ratios) - 1), 99), 1e-3, 1))
-    return 1 - reach, 1 + reach
+def fitted_colours(*maps: Floats, neutral: float = 1.0) -> tuple[bool, tuple[float, float]]:
+    """Whether the maps suit a scale with `neutral` in the middle, and the limits that fit them.
+
+    They do not if all is growth, or if a ratio is further above 1 than any can be below it.
+    """
+    low, high = np.percentile(np.concatenate(maps), [0.5, 99.5]).tolist()
+    if low > neutral or (neutral and high > 2 * neutral):
+        return False, (low, max(high, low + 1e-3))
+    reach = max(high - neutral, neutral - low, 1e-3)
+    return True, (neutral - reach, neutral + reach)
+
+
+def ratio_colours(*ratios: Floats) -> tuple[str, tuple[float, float]]:
+    """A colour map and its limits, for Jacobians."""
+    diverging, limits = fitted_colours(*ratios)
+    return "RdBu_r" if diverging else "viridis", limits
 
 
 def match_sections(
@@ -44,11 +56,11 @@ def match_sections(
     for k in shown:
         when, deformed = f"Time {times[k]:g}", match.deformed[0][k]
         if isinstance(source, Surface) and isinstance(deformed, Surface):
-            residuals, limits = match.residuals[0][k], about_one(*jacobians)
+            residuals, colours = match.residuals[0][k], ratio_colours(*jacobians)
             misfits.append(
                 scalar_figure(deformed, residuals, when, "mm", limits=(0, worst), size=270)
             )
-            growth.append(scalar_figure(source, jacobians[k], when, "", "RdBu_r", limits, size=270))
+            growth.append(scalar_figure(source, jacobians[k], when, "", *colours, size=270))
         if not isinstance(source, Surface) or k == shown[-1]:
             _section(grids, match, k)
     plots: list[Figure] = []
@@ -62,11 +74,12 @@ def match_sections(
         for level in match.convergence["energy"]:
             axes.plot(first + np.arange(len(level)), level, color="C0")
             first += len(level)
-    text = "The source, coloured by the factor by which the volume about it changes. Blue is loss."
+    text = "The source, coloured by the factor by which the volume about it changes."
     return [
         Section(
             "Fit",
-            "Residuals are distances from the deformed source to its target, and back.",
+            "Residuals are distances from the deformed source to its target, and back. The "
+            "rotation and scale are the alignment's. The Jacobians include that scale.",
             misfits,
             fit,
         ),

@@ -9,10 +9,15 @@ from brainshape.arrays import Floats
 from brainshape.geometry.borders import label_borders
 from brainshape.geometry.surface import Surface
 from brainshape.report.figures import label_figure, plot, scalar_figure
-from brainshape.report.flows import about_one
+from brainshape.report.flows import ratio_colours
 from brainshape.report.page import Figure, Section
 
 Rows = Sequence[Mapping[str, Any]]
+
+
+def in_unit(rows: Rows, unit: str) -> list[dict[str, Any]]:
+    """The rows without their columns in years, if the user's unit is another."""
+    return [{k: v for k, v in row.items() if unit == "years" or "year" not in k} for row in rows]
 
 
 def _drawing(template: Surface) -> dict[str, Any]:
@@ -25,14 +30,14 @@ def change_sections(
     subfields: Sequence[str],
     groups: Mapping[str, Sequence[str]],
     tables: Mapping[str, Rows],
+    unit: str,
 ) -> list[Section]:
     """Each group's mean map and subfield means, and everyone's volume against time."""
-    maps = {group: template.arrays[f"jacobian_per_year {group}"] for group in groups}
-    limits, drawing = about_one(*maps.values()), _drawing(template)
+    one = unit.removesuffix("s")
+    maps = {group: template.arrays[f"jacobian_per_{one} {group}"] for group in groups}
+    colours, drawing = ratio_colours(*maps.values()), _drawing(template)
     figures = [
-        scalar_figure(
-            template, values, f"{group} ({len(groups[group])})", "", "RdBu_r", limits, **drawing
-        )
+        scalar_figure(template, values, f"{group} ({len(groups[group])})", "", *colours, **drawing)
         for group, values in maps.items()
     ]
     if subfields:
@@ -48,41 +53,47 @@ def change_sections(
         ("volume_mm3", "As measured on each scan", "Volume (mm\u00b3)"),
         ("jacobian", "As mapped on the template", "Mean Jacobian"),
     ):
-        with plot(courses, caption, "Years since the first scan", label) as axes:
+        with plot(courses, caption, f"{unit.capitalize()} since the first scan", label) as axes:
             for colour, (group, ids) in enumerate(groups.items()):
                 for index, name in enumerate(ids):
-                    x, y = ([row[key] for row in visits[name]] for key in ("years", column))
+                    x, y = ([row[key] for row in visits[name]] for key in (unit, column))
                     legend = None if index else f" {group}"  # Names with a leading _ are skipped.
                     axes.plot(x, y, ".-", color=f"C{colour}", lw=0.8, alpha=0.8, label=legend)
     return [
         Section(
-            "Mean Jacobian per year",
-            "The factor by which the tissue under each point changes in a year. Blue is loss. "
+            f"Mean Jacobian per {one}",
+            f"The factor by which the tissue under each point changes in a {one}. Under 1 is loss. "
             "Means over people are geometric. In the table, jacobian runs from each person's "
-            "first scan to their last, so compare groups by jacobian_per_year.",
+            f"first scan to their last, so compare groups by jacobian_per_{one}.",
             figures,
-            tables["groups"],
+            in_unit(tables["groups"], unit),
         ),
         Section("Volume against time", figures=courses),
     ]
 
 
 def random_field_sections(
-    template: Surface, differences: Mapping[str, Floats], tests: Rows, subfields: Rows
+    template: Surface, differences: Mapping[str, Floats], tests: Rows, subfields: Rows, unit: str
 ) -> list[Section]:
     """The tests of the Laplace-Beltrami coefficients, and of the subfields' means."""
     shown = {name: values for name, values in differences.items() if values.any()}
     reach = max((float(np.abs(values).max()) for values in shown.values()), default=1.0)
     figures = [
         scalar_figure(
-            template, values, name, "a year", "RdBu_r", (-reach, reach), **_drawing(template)
+            template,
+            values,
+            name,
+            f"a {unit[:-1]}",
+            "RdBu_r",
+            (-reach, reach),
+            **_drawing(template),
         )
         for name, values in shown.items()
     ]
     return [
         Section(
             "Random-field model",
-            "Each person's yearly log-Jacobian as a sum of the template's Laplace-Beltrami "
+            "Each person's rate of log-Jacobian as a sum of the template's Laplace-Beltrami "
             "eigenfunctions. p tests all the coefficients together. A map is the sum of those "
             "that are significant on their own, family-wise.",
             figures,
@@ -90,19 +101,19 @@ def random_field_sections(
         ),
         Section(
             "Subfields",
-            "Tests of the yearly change of the log of each mean Jacobian. p_fwe is corrected for "
-            "the regions of one comparison.",
+            f"Tests of the change in a {unit[:-1]} of the log of each mean Jacobian. p_fwe is "
+            "corrected for the regions of one comparison.",
             table=subfields,
         ),
     ]
 
 
-def qc_section(subjects: Rows) -> Section:
+def qc_section(subjects: Rows, unit: str) -> Section:
     """Everyone's change and fit, the flagged first."""
     return Section(
         "Quality control (QC)",
         "Residuals are mean distances left by the flows to the scans and to the template. A person "
         "is flagged if one is unusual, or if the flows miss over 5% of volume between two scans, "
         "which leaves unsure where that change lies. Flagged people stay in the result.",
-        table=sorted(subjects, key=lambda row: not row["flags"]),
+        table=sorted(in_unit(subjects, unit), key=lambda row: not row["flags"]),
     )

@@ -52,6 +52,7 @@ class Design:
     variables: Mapping[str, Variable] = field(default_factory=dict)  # at `rows`
     sentences: tuple[str, ...] = ()  # the design in plain words; see `pipeline/design.py`
     threats: tuple[str, ...] = ()
+    uneven: bool = False  # whether errors vary too much along the predictor to be permuted
 
     @classmethod
     def of(
@@ -77,7 +78,7 @@ class Design:
         """Whether signs are flipped, as there are no labels that people could exchange."""
         if self.people and self.people.within:
             return self.people.clock is None or len(self.term) < 2
-        return self.one_sample
+        return self.one_sample or self.uneven
 
     def resampled(self, random: np.random.Generator) -> tuple["Design", Ints, Ints]:
         """A bootstrap of the people of each group and stratum: its design, scans and people."""
@@ -195,6 +196,7 @@ def build_design(table: Subjects, settings: GroupSettings, notes: Notes) -> Desi
         tested,
         tuple(adjusted),
         variables,
+        uneven=settings.uneven_errors,
     )
 
 

@@ -43,6 +43,11 @@ class GroupSettings(Settings):
         """Whether anything was named to be tested."""
         return bool(self.group)
 
+    @property
+    def uneven_errors(self) -> bool:
+        """Whether the study knows its errors to vary along what is tested."""
+        return False
+
 
 @dataclass(frozen=True, kw_only=True)
 class DesignSettings(GroupSettings):

@@ -146,6 +146,15 @@ STUDIES = (
         columns=("time", "labels|surface"),
     ),
     Study(
+        "growth",
+        {
+            "growth": ("Estimate the mean shape at every age, and each scan's departure from it."),
+        },
+        results=("growth",),
+        demos={"growth": "growth.growth_demo"},
+        columns=("time|age", "labels|surface"),
+    ),
+    Study(
         "overlays",
         {
             "expand": "Make a region's Laplace-Beltrami basis, and expand maps in it.",
@@ -162,7 +171,7 @@ STUDIES = (
                 "Map the visual field on the cortex, find V1 and measure its magnification."
             ),
         },
-        results=("function-retinotopy",),
+        results=("function-retinotopy", "function-retinotopy-cohort"),
         demos={"retinotopy": "retinotopy.retinotopy_demo"},
     ),
     Study(

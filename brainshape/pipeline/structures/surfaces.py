@@ -1,8 +1,10 @@
 """Getting a structure's surface from a file that holds either labels or a mesh."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from brainshape.errors import InputError
 from brainshape.geometry.surface import Surface
 from brainshape.io.reading import AnyPath
 from brainshape.io.staging import single_output
@@ -44,6 +46,30 @@ def load_shape(
     if is_segmentation(path):
         return _reconstructed(path, settings, notes, progress)
     return read_surface(path, notes)
+
+
+def structure_names(settings: SurfaceSettings) -> list[str]:
+    """The structures that the setting lists with commas, for a study that takes several."""
+    names = [name.strip() for name in settings.structure.split(",") if name.strip()]
+    return list(dict.fromkeys(names)) or [settings.structure]
+
+
+def load_structures(
+    path: Path, settings: SurfaceSettings, notes: Notes, progress: Progress = SILENT
+) -> list[Surface]:
+    """A surface for each of `structure_names` in a segmentation, or else the one mesh."""
+    names = structure_names(settings)
+    if not is_segmentation(path):
+        if len(names) > 1:
+            raise InputError(
+                f"{path}: a mesh is one structure, and {len(names)} were named. Give label volumes."
+            )
+        return [read_surface(path, notes)]
+    labels = read_segmentation(path, settings.label_table, notes)
+    return [
+        reconstruct_surface(labels, replace(settings, structure=name), notes, progress)
+        for name in names
+    ]
 
 
 def write_structure(

@@ -28,6 +28,8 @@ _SIZE, _LEGEND_SIZE = 400, 130
 _WIDE_FIELD = 20  # degrees
 _MOST_DOTS = 3000
 
+_Rows = Sequence[Mapping[str, Any]]
+
 
 def retinotopy_sections(
     mapped: Surface,
@@ -51,6 +53,28 @@ def retinotopy_sections(
     if details["scotoma"]:
         sections.append(_scotoma(shown, details["scotoma"], radius, drawing))
     return sections
+
+
+def cohort_sections(people: _Rows, curves: _Rows, tests: _Rows) -> list[Section]:
+    """Everyone's measures and magnification curves, and any tests."""
+    figures: list[Figure] = []
+    points: dict[str, list[tuple[float, float]]] = {}
+    for row in curves:
+        points.setdefault(row["id"], []).append((row["eccentricity_deg"], row["model_mm_per_deg"]))
+    caption = "Each person's fitted curve. The flagged are orange."
+    with plot(figures, caption, "Eccentricity (degrees)", "Magnification (mm per degree)") as axes:
+        for row in people:
+            colour = "C1" if row["flags"] else "C0"
+            axes.plot(*np.transpose(points[row["id"]]), color=colour, lw=0.8, alpha=0.7)
+    measures = Section(
+        "Each person's measures",
+        "Magnification is in mm per degree, and is empty where that eccentricity was not measured. "
+        "V1's area reaches only as far as the stimulus did, so compare people who saw the same.",
+        figures,
+        sorted(people, key=lambda row: not row["flags"]),
+    )
+    text = "p_fwe is by permutation, and is corrected for the measures."
+    return [measures, *([Section("Tests", text, table=tests)] if tests else [])]
 
 
 def _how_read(details: Mapping[str, Any]) -> str:

@@ -25,6 +25,14 @@ def undetermined(model: Mapping[str, float]) -> list[str]:
     ]
 
 
+def magnification_at(
+    table: Mapping[str, Floats], model: Mapping[str, float], degrees: float
+) -> float | None:
+    """The fitted mm per degree; None outside the eccentricities that were measured."""
+    measured = table["eccentricity_deg"][0] <= degrees <= table["eccentricity_deg"][-1]
+    return model["scale_mm"] / (degrees + model["offset_deg"]) if measured else None
+
+
 def magnification_text(table: Mapping[str, Floats]) -> str:
     """The fitted magnification at the measured eccentricities nearest to 2 and 5 degrees."""
     degrees = table["eccentricity_deg"]

@@ -15,6 +15,11 @@ MAPPINGS = ("landmark", "curve", "surface")
 class CombinedSettings(MatchSettings, ModelSettings):
     """What is mapped, how the mappings are fused, and what is tested."""
 
+    align: str = setting(
+        "rigid",
+        "How shapes are brought into one frame before the flow.",
+        choices=("none", "rigid", "affine"),
+    )
     measure: str = setting(
         "thickness", "The column of overlays to vertex_glm, or else an array of every surface."
     )

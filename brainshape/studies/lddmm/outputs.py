@@ -12,17 +12,17 @@ from brainshape.io.flows import write_flow
 from brainshape.io.markups import Markup, write_markups_json
 from brainshape.io.point_sets import write_shape
 from brainshape.io.tables import write_table
-from brainshape.lddmm import Match
-from brainshape.lddmm.objects import radius
+from brainshape.lddmm import Match, MatchSettings
+from brainshape.lddmm.alignment import rotation_degrees
+from brainshape.lddmm.diagnosis import fit_warning
 from brainshape.pipeline.run import Run
 from brainshape.report.flows import match_sections
 from brainshape.studies.lddmm.result import COURSE, FIT, FLOW, SHAPE, deformed_name
 
-_POOR_FIT = 0.05  # mean residual over the shapes' radius
 _MOMENTS = 12  # at least, at which sizes are measured
 
 
-def write_outputs(run: Run, match: Match) -> dict[str, Any]:
+def write_outputs(run: Run, match: Match, settings: MatchSettings) -> dict[str, Any]:
     """Write the result's files, and return what result.json holds of them."""
     flow, fit, jacobians, objects = match.flow, [], [], []
     write_flow(flow, run.path(FLOW))
@@ -36,6 +36,8 @@ def write_outputs(run: Run, match: Match) -> dict[str, Any]:
             {"kind": kind_of(term.source), "names": [Path(name).name for name in term.names]}
             | {"weight": term.weight, "metric": term.metric, "data_width": term.data_width}
         )
+    if warning := fit_warning(match, settings, float(min(map(np.min, jacobians)))):
+        run.notes.warn(warning)
     count = len(flow.momenta)
     places = np.linspace(0, count, count * max(-(-_MOMENTS // count), 3) + 1)
     course = []
@@ -72,20 +74,13 @@ def _write_deformed(
     write_shape(deformed, run.path(f"{name}.vtp"), {"jacobian": jacobian, "residual_mm": there})
     if isinstance(deformed, Landmarks):
         write_markups_json(Markup(deformed.points, deformed.names), run.path(f"{name}.mrk.json"))
-    size = radius([each.source for each in match.terms]) or match.flow.kernel.width
-    if (worst := max(there.mean(), back.mean())) > _POOR_FIT * size:
-        run.notes.warn(
-            f"{term.names[k]}: the deformed source stays {worst:.2g} mm from it on average. "
-            "Check the alignment, narrow the flow's kernel, or lower the stiffness."
-        )
-    if jacobian.min() <= 0:
-        run.notes.warn(
-            f"{term.names[k]}: the flow folds. Widen its kernel, or raise the stiffness."
-        )
+    pose = match.flow.poses[k - 1]
     return {
         "object": number,
         "target": k,
         "time": match.flow.times[k],
+        "rotation_deg": rotation_degrees(pose),
+        "scale": np.cbrt(np.linalg.det(pose)),
         "residual_mm": there.mean(),
         "residual_back_mm": back.mean(),
         "largest_residual_mm": max(there.max(), back.max()),

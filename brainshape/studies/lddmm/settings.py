@@ -13,6 +13,11 @@ from brainshape.settings import setting
 class LddmmSettings(MatchSettings, SurfaceSettings):
     """How shapes are read and matched. The surface settings apply to label volumes only."""
 
+    structure: str = setting(
+        "left-striatum",
+        "The structure's name. Several with commas share one flow; several joined by + are one.",
+        names="structure",
+    )
     neighbours: tuple[str, ...] = setting(
         (), "Structures whose distance is stored with each surface. Flows do not use it."
     )

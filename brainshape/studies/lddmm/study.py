@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from brainshape.errors import InputError
+from brainshape.geometry.crossings import parted
 from brainshape.geometry.images import is_image
 from brainshape.geometry.point_sets import Shape
+from brainshape.geometry.submeshes import joined, split_like
 from brainshape.geometry.surface import Surface
 from brainshape.geometry.validation import validated
 from brainshape.io.point_sets import KINDS, as_kind, read_shape
@@ -16,11 +18,16 @@ from brainshape.io.reading import AnyPath
 from brainshape.jobs.executor import one_blas_thread
 from brainshape.jobs.job import Job
 from brainshape.lddmm import Match, MatchSettings, Term, match
+from brainshape.lddmm.diagnosis import fit_warning
 from brainshape.lddmm.objects import checked_terms, checked_times
 from brainshape.notes import Notes
 from brainshape.pipeline.in_memory import Source, as_file
 from brainshape.pipeline.run import Run
-from brainshape.pipeline.structures.surfaces import is_segmentation, load_shape
+from brainshape.pipeline.structures.surfaces import (
+    is_segmentation,
+    load_structures,
+    structure_names,
+)
 from brainshape.studies.lddmm.outputs import write_outputs
 from brainshape.studies.lddmm.result import COURSE, FIT, FLOW, LddmmResult, deformed_name
 from brainshape.studies.lddmm.settings import LddmmSettings
@@ -48,7 +55,7 @@ def match_shapes(
         >>> bool(match.residuals[0][0].max() < 0.2)  # mm
         True
     """
-    notes, checked = notes or Notes(), []
+    listens, notes, checked = notes is not None, notes or Notes(), []
     for term in checked_terms([terms] if isinstance(terms, Term) else terms, notes):
         source, *targets = (
             validated(shape, name, notes, one_piece=False) if isinstance(shape, Surface) else shape
@@ -56,7 +63,10 @@ def match_shapes(
         )
         checked.append(replace(term, source=source, targets=targets))
     with one_blas_thread():
-        return match(checked, settings, times=times, notes=notes)
+        matched = match(checked, settings, times=times, notes=notes)
+        if listens and (warning := fit_warning(matched, settings or MatchSettings())):
+            notes.warn(warning)
+    return matched
 
 
 def match_files(
@@ -77,7 +87,8 @@ def match_files(
         output: The folder to write.
         settings: See `LddmmSettings`.
         job: The workers, and who hears of progress.
-        objects: Each is a further source and its targets, which the same flow must match.
+        objects: Each is a further source and its targets, which the same flow must match. So is
+            each structure of a label volume, if the setting `structure` lists several.
 
     Example:
         >>> scans = "visits/patient-1_0.vtp", "visits/patient-1_1.vtp"
@@ -100,14 +111,16 @@ def match_files(
         for series in ([source, *later], *objects)
     ]
     times = checked_times(_numbers(settings.times, "times"), len(later))
-    kinds = _for_each(settings.kinds or ["auto"], len(files), "kinds")
-    weights = _for_each(_numbers(settings.weights, "weights") or [1.0], len(files), "weights")
+    # A series of label volumes gives an object for each structure.
+    counts = [len(structure_names(settings)) if is_segmentation(s[0]) else 1 for s in files]
+    kinds = _for_each(settings.kinds or ["auto"], sum(counts), "kinds")
+    weights = _for_each(_numbers(settings.weights, "weights") or [1.0], sum(counts), "weights")
     if unknown := set(kinds) - set(KINDS):
         raise InputError(f"The setting kinds has {min(unknown)}. Choose from {', '.join(KINDS)}.")
     deformed = [
         deformed_name(target, number) + suffix
         for target in range(1, len(times))
-        for number in range(1, len(files) + 1)
+        for number in range(1, sum(counts) + 1)
         for suffix in (".vtp", ".mrk.json")
     ]
     inputs: list[AnyPath] = [*(file for series in files for file in series), settings.label_table]
@@ -116,13 +129,18 @@ def match_files(
         LddmmResult.kind, output, settings, job, inputs=inputs, writes=writes, notes=notes
     ) as run:
         # Each object is a source and its targets. One flow is fitted to them all.
-        terms = []
-        for paths, kind, weight in zip(files, kinds, weights, strict=True):
-            shapes = [_load(file, kind, settings, run) for file in paths]
-            terms.append(Term(shapes[0], shapes[1:], weight, names=list(map(str, paths))))
+        series: list[tuple[list[Shape], list[str]]] = []
+        for paths, count in zip(files, counts, strict=True):
+            series += _load(paths, kinds[len(series) :][:count], settings, run)
+        terms = [
+            Term(shapes[0], shapes[1:], weight, names=names)
+            for (shapes, names), weight in zip(series, weights, strict=True)
+        ]
         progress = run.progress.part(0.1, 0.85)
         matched = match(terms, settings, times=times.tolist(), notes=run.notes, progress=progress)
-        folder = run.finish(**write_outputs(run, matched), convergence=matched.convergence)
+        folder = run.finish(
+            **write_outputs(run, matched, settings), convergence=matched.convergence
+        )
     return LddmmResult(folder)
 
 
@@ -144,9 +162,24 @@ def _for_each(values: Sequence[Any], count: int, name: str) -> list[Any]:
     return list(values) * (count // len(values))
 
 
-def _load(file: Path, kind: str, settings: LddmmSettings, run: Run) -> Shape:
-    run.progress(0, "Reading the shapes")
-    if is_segmentation(file):
-        surface = load_shape(file, settings, run.notes, run.progress.part(0, 0))
-        return as_kind(surface, kind, str(file))
-    return read_shape(file, run.notes, kind=kind)
+def _load(
+    files: Sequence[Path], kinds: Sequence[str], settings: LddmmSettings, run: Run
+) -> list[tuple[list[Shape], list[str]]]:
+    """For each object in these files, its shape at each time and their names."""
+    times: list[list[Shape]] = []
+    for file in files:
+        run.progress(0, "Reading the shapes")
+        if len(kinds) == 1 and not is_segmentation(file):
+            times.append([read_shape(file, run.notes, kind=kinds[0])])
+            continue
+        surfaces = load_structures(file, settings, run.notes, run.progress.part(0, 0))
+        if len(surfaces) != len(kinds):
+            raise InputError(f"{files[0]}: a mesh is one structure. Name one, or give labels.")
+        if not times:  # A flow keeps apart what starts apart.
+            surfaces = split_like(parted(joined(surfaces)), surfaces)
+        times.append([as_kind(*pair, str(file)) for pair in zip(surfaces, kinds, strict=True)])
+    ends = [f" ({name})" for name in structure_names(settings)] if len(kinds) > 1 else [""]
+    return [
+        ([shapes[k] for shapes in times], [f"{file}{end}" for file in files])
+        for k, end in enumerate(ends)
+    ]

@@ -32,11 +32,7 @@ def write_outputs(
 ) -> dict[str, Any]:
     """`measured` is what reading the maps found out. Returns what result.json holds."""
     run.progress(0.7, "Writing the result")
-    mapped = Surface(region.whole.points, region.vertices[region.surface.faces], analysis.arrays)
-    write_surface(mapped, run.path(MAPS))
-    overlays = np.column_stack([analysis.arrays[name] for name in _AS_OVERLAYS])
-    write_overlay(overlays, run.path(OVERLAYS), _AS_OVERLAYS)
-    write_label(analysis.arrays["v1"] > 0, mapped.points, run.path(V1))
+    mapped = write_maps(run.folder, region, analysis)
     table, model = analysis.magnification.table, analysis.magnification.model
     write_table(run.path(MAGNIFICATION), as_rows(table))
     rings = []
@@ -57,6 +53,16 @@ def write_outputs(
         retinotopy_sections(mapped, table, details, rings),
     )
     return details
+
+
+def write_maps(folder: Path, region: Region, analysis: Analysis) -> Surface:
+    """Write the maps and the label of V1, and return the mesh that holds them."""
+    mapped = Surface(region.whole.points, region.vertices[region.surface.faces], analysis.arrays)
+    write_surface(mapped, folder / MAPS)
+    overlays = np.column_stack([analysis.arrays[name] for name in _AS_OVERLAYS])
+    write_overlay(overlays, folder / OVERLAYS, _AS_OVERLAYS)
+    write_label(analysis.arrays["v1"] > 0, mapped.points, folder / V1)
+    return mapped
 
 
 def _write_zone(run: Run, mapped: Surface, outline: Floats) -> dict[str, Any]:

@@ -6,15 +6,16 @@ import numpy as np
 
 from brainshape.arrays import Floats, Mask
 from brainshape.geometry.surface import Surface
-from brainshape.io.results import Result, StoredSettings
+from brainshape.io.results import CohortResult, Result, StoredSettings
 from brainshape.io.surfaces import read_mesh
 from brainshape.io.tables import read_table
 from brainshape.signals.retinotopy.scotoma import projection_zone
 from brainshape.signals.retinotopy.summary import undetermined
-from brainshape.studies.retinotopy.settings import RetinotopySettings
+from brainshape.studies.retinotopy.settings import RetinotopyCohortSettings, RetinotopySettings
 
 MAPS, OVERLAYS, MAGNIFICATION = "maps.vtp", "maps.func.gii", "magnification.csv"
 V1, ZONE, RINGS = "V1.label", "scotoma_zone.label", "rings.csv"
+PERSON, TESTS = "people/{}", "tests.csv"
 
 
 class RetinotopyResult(Result):
@@ -55,3 +56,14 @@ class RetinotopyResult(Result):
     def projection_zone(self, outline: Floats) -> Mask:
         """(n_vertices,): the part of V1 that looks into any (n, 2) outline, in degrees."""
         return projection_zone(self.surface, np.asarray(outline, float))
+
+
+class RetinotopyCohortResult(CohortResult):
+    """Each person's V1. Its `tables` are subjects, magnification, models and any tests."""
+
+    kind = "function-retinotopy-cohort"
+    settings = StoredSettings(RetinotopyCohortSettings)
+
+    def surface(self, subject: str) -> Surface:
+        """One person's mesh, with the arrays of `RetinotopyResult.surface`."""
+        return read_mesh(self._subject_file(f"{PERSON}/{MAPS}", subject))

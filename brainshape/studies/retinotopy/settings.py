@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from brainshape.pipeline.sampling import SamplingSettings
 from brainshape.settings import setting
+from brainshape.stats.settings import DesignSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,3 +85,12 @@ class RingSettings(MapSettings):
 @dataclass(frozen=True, kw_only=True)
 class RetinotopySettings(RingSettings, RunSettings):
     """The settings for every kind of input."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RetinotopyCohortSettings(DesignSettings, RetinotopySettings):
+    """With what is tabulated of each person, and tested."""
+
+    eccentricities: tuple[str, ...] = setting(
+        ("2", "5"), "For a cohort: the degrees at which each person's magnification is given."
+    )

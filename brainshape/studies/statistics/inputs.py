@@ -21,11 +21,13 @@ from brainshape.pipeline.cohort import Cohort, Row
 from brainshape.pipeline.measures import Measure, measure_named
 from brainshape.pipeline.medial_wall import read_cortex, without_wall
 from brainshape.pipeline.run import Run
+from brainshape.pipeline.time_units import YEARS, per
 from brainshape.progress import Progress
 from brainshape.stats.variables import listed
 
-USUAL_MEASURES = ("thickness", "log_jacobian_per_year", "log_jacobian")
 _FEELS_SLIDING = 60  # subjects; see docs/validation.md
+_RATES = [f"log_jacobian_{per(unit)}" for unit in reversed(YEARS)]
+USUAL_MEASURES = ("thickness", *_RATES, "departure", "log_jacobian")
 _SAME_FOLLOW_UP = 1.1  # the longest over the shortest
 _CONNECTIVITY = "connectivity"  # (n_vertices, n_regions)
 _MEAN = "mean.vtp"  # of a result that mapped a cohort
@@ -188,7 +190,7 @@ def part_regions(mean: Path | None, surface: Surface) -> dict[str, Mask]:
         return {}
     structure = str(read_record(mean.parent).get("settings", {}).get("structure", ""))
     whole = structure.lower().endswith("striatum") and "+" not in structure
-    names = STRIATUM if whole else structure.split("+")
+    names = STRIATUM if whole else structure.split("," if "," in structure else "+")
     parts = {name: surface.arrays["part"] == part for part, name in enumerate(names)}
     return parts if len(parts) > 1 else {}
 

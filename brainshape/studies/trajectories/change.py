@@ -14,6 +14,7 @@ from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.lddmm import MatchSettings
 from brainshape.lddmm.longitudinal import change_about_mean, change_from_first
 from brainshape.notes import Notes
+from brainshape.pipeline.time_units import YEARS, in_units
 from brainshape.studies.trajectories import result
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
 
@@ -37,15 +38,16 @@ def measure_change(
     template = read_mesh(template_file)
     scans = [read_mesh(folder / result.SURFACE.format(stem, k)) for k in range(len(years))]
     method = change_about_mean if settings.person_template == "mean" else change_from_first
-    names = [f"{name} at {time:g} years" for time in years]
+    unit = settings.time_unit
+    names = [f"{name} at {time / YEARS[unit]:g} {unit}" for time in years]
     matching = MatchSettings.from_record(settings.record())
     change = method(template, scans, years, matching, names, notes)
-    rate = yearly(years, np.log(change.jacobians))
+    rates = in_units(yearly(years, np.log(change.jacobians)), settings.time_unit)
     arrays = {
         "jacobian": change.jacobians[-1],
         "log_jacobian": np.log(change.jacobians[-1]),
-        "jacobian_per_year": np.exp(rate),
-        "log_jacobian_per_year": rate,
+        **{f"jacobian_{name}": np.exp(logs) for name, logs in rates.items()},
+        **{f"log_jacobian_{name}": logs for name, logs in rates.items()},
         "displacement": change.displacement,
         "tissue_share": change.tissue_shares,
         **{f"jacobian_{k}": change.jacobians[k] for k in range(1, len(years))},
@@ -62,6 +64,7 @@ def measure_change(
         "volumes": [capped_volume(scan) for scan in scans],
         "residual_mm": change.residual,
         "template_residual_mm": change.template_residual,
+        "rotations": change.rotations,
         "unexplained": change.unexplained,
         "convergence": {
             "converged": all(fit.convergence["converged"] for fit in change.matches),

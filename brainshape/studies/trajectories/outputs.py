@@ -47,10 +47,12 @@ def write_outputs(
             write_table(run.path(f"{name}.csv"), rows)
 
     run.progress(0.95, "Drawing the report")
-    sections = report.change_sections(template, list(summary.subfields), summary.groups, tables)
+    sections = report.change_sections(
+        template, list(summary.subfields), summary.groups, tables, summary.unit
+    )
     if test:
         sections += report.random_field_sections(
-            template, field.differences, field.tests, field.subfields
+            template, field.differences, field.tests, field.subfields, summary.unit
         )
         sections += test.sections(run.progress.part(0.97, 1))
     flagged = sum(bool(row["flags"]) for row in subjects.values())
@@ -58,7 +60,7 @@ def write_outputs(
         "Change over time",
         f"Carried to the template: {len(stems)} of {len(stems) + len(run.failed)} people. "
         f"Flagged by QC: {flagged or 'none'}. {test.findings.summary if test else ''}",
-        [*sections, report.qc_section(tables["subjects"])],
+        [*sections, report.qc_section(tables["subjects"], summary.unit)],
     )
     return {
         "groups": summary.groups,

@@ -13,6 +13,7 @@ from brainshape.geometry.laplacian import EdgeMetric
 from brainshape.geometry.spectrum import eigenpairs
 from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.time_units import YEARS, per
 from brainshape.progress import Progress
 from brainshape.stats.corrections import holm
 from brainshape.stats.design import Design, build_design
@@ -25,7 +26,7 @@ _MOST_PAIRED_GROUPS = 5
 
 @dataclass(frozen=True, eq=False)
 class RandomField:
-    """Tests of the yearly log-Jacobian: the design's own and, among several groups, each pair's."""
+    """Tests of the log-Jacobian's rate: the design's own and, among several groups, each pair's."""
 
     coefficients: Mapping[str, Floats]  # by id
     tests: list[dict[str, Any]]  # a row for each comparison
@@ -41,15 +42,15 @@ def random_field(
     template = summary.template
     basis = eigenpairs(EdgeMetric.of(template), settings.functions).functions
     weighted = basis * template.vertex_areas[:, None]
-    coefficients = {
-        name: m.arrays["log_jacobian_per_year"] @ weighted for name, m in summary.maps.items()
-    }
+    rate = f"log_jacobian_{per(summary.unit)}"
+    coefficients = {name: m.arrays[rate] @ weighted for name, m in summary.maps.items()}
+    rates = {name: yearly * YEARS[summary.unit] for name, yearly in summary.rates.items()}
     model = RandomField(coefficients, [], [], [], {})
     table = cohort.first_rows(coefficients)
     designs = _designs(table, settings) if settings.asks_for_test else []
     for done, design in enumerate(designs):
         progress(done / len(designs), "Testing the coefficients")
-        field, regions = (_test(v, table, design, settings) for v in (coefficients, summary.rates))
+        field, regions = (_test(v, table, design, settings) for v in (coefficients, rates))
         comparison, parts = {"comparison": design.description}, field.components
         significant = parts["p_fwe"] <= settings.alpha
         model.tests.append(

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 from brainshape.lddmm.settings import MatchSettings
 from brainshape.pipeline.structures.reconstruction import SurfaceSettings
+from brainshape.pipeline.time_units import YEARS
 from brainshape.settings import setting
 from brainshape.stats.settings import ModelSettings
-
-YEARS = {"years": 1.0, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +41,9 @@ class TrajectoriesSettings(ModelSettings, MatchSettings, SurfaceSettings):
         0.5, "The gap between the points that carry momenta.", unit="flow widths", low=0.3, high=3
     )
     time_unit: str = setting(
-        "years", "The unit of the column time, unless it holds dates.", choices=tuple(YEARS)
+        "years",
+        "The unit of rates, and of the column time unless it holds dates.",
+        choices=tuple(YEARS),
     )
     template_file: str = setting(
         "", "The template, as a surface or a label volume. If empty, it is made from the cohort."

@@ -20,6 +20,7 @@ from brainshape.pipeline.measures import MEASURES
 from brainshape.pipeline.reference import check_reference, choose_reference
 from brainshape.pipeline.run import Run
 from brainshape.pipeline.structures.surfaces import load_shape, with_shape_inputs
+from brainshape.pipeline.time_units import per
 from brainshape.studies.trajectories import result
 from brainshape.studies.trajectories.change import measure_change
 from brainshape.studies.trajectories.outputs import write_outputs
@@ -115,9 +116,11 @@ def compare_trajectories(
         stems = {name: stems[name] for name in fits}
         maps = {name: read_mesh(run.folder / result.MAPS.format(stems[name])) for name in fits}
         subfields = subfields_of(template, maps, settings, notes)
-        summary = Summary(template, subfields, people, maps, fits, settings.group)
+        summary = Summary(
+            template, subfields, people, maps, fits, settings.group, settings.time_unit
+        )
 
-        # The yearly log-Jacobian is tested at each vertex, and as a random field.
+        # The rate of the log-Jacobian is tested at each vertex, and as a random field.
         test = _test_rates(run, summary, table, settings) if settings.asks_for_test else None
         if not test:
             settings = replace(settings, group="", predictor="", one_sample=False)
@@ -138,7 +141,7 @@ def _test_rates(
     run: Run, summary: Summary, table: Cohort, settings: TrajectoriesSettings
 ) -> GlmTest | None:
     """The GLM, unless too many people have failed since the model was checked."""
-    rate = MEASURES["log_jacobian_per_year"]
+    rate = MEASURES[f"log_jacobian_{per(settings.time_unit)}"]
     try:
         return vertex_glm(
             run,
@@ -147,7 +150,7 @@ def _test_rates(
             table,
             settings,
             run.progress.part(0.88, 0.93),
-            measure=rate.called("log-Jacobian per year"),
+            measure=rate.called(f"log-Jacobian per {settings.time_unit.removesuffix('s')}"),
             regions=summary.subfields,
         )
     except InputError as error:

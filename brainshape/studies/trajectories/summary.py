@@ -10,13 +10,13 @@ import numpy as np
 from brainshape.arrays import Floats, Mask
 from brainshape.geometry.surface import Surface
 from brainshape.notes import Notes
+from brainshape.pipeline.time_units import YEARS, in_units, per
 from brainshape.stats.outliers import THRESHOLD, robust_scores
 from brainshape.studies.trajectories.change import yearly
 from brainshape.studies.trajectories.settings import TrajectoriesSettings
 from brainshape.studies.trajectories.visits import Person
 
 WHOLE, EVERYONE = "whole", "everyone"
-_MEANS = ("jacobian", "jacobian_per_year")
 _MOST_SUBFIELDS = 100
 _MOST_GROUPS = 12
 _CLOSE_MM = 0.1  # No residual under this is flagged, however unlike the others.
@@ -60,6 +60,7 @@ class Summary:
     maps: Mapping[str, Surface]
     fits: Mapping[str, Mapping[str, Any]]  # as `measure_change` returned them
     group_column: str
+    unit: str  # of time
 
     @property
     def bare_template(self) -> Surface:
@@ -104,7 +105,7 @@ class Summary:
         """Everyone's mean maps, each group's, and the number of each vertex's subfield."""
         arrays = {}
         for suffix, ids in {"": self.maps, **{f" {g}": n for g, n in self.groups.items()}}.items():
-            for measure in _MEANS:
+            for measure in ("jacobian", f"jacobian_{per(self.unit)}", "jacobian_per_year"):
                 logs = np.log([self.maps[name].arrays[measure] for name in ids])
                 arrays[measure + suffix] = np.exp(logs.mean(axis=0))
         if self.subfields:
@@ -116,10 +117,11 @@ class Summary:
         rows = {
             name: {
                 "visits": len(self.people[name].years),
-                "years": self.people[name].years[-1],
+                **self._times(self.people[name].years[-1]),
                 "jacobian": self.means[name][-1, 0],
-                "jacobian_per_year": np.exp(self.rates[name][0]),
+                **{key: values[0] for key, values in self._factors(self.rates[name]).items()},
                 "volume_ratio": fit["volumes"][-1] / max(fit["volumes"][0], 1e-300),
+                "rotation_deg": max(fit["rotations"]),
                 "residual_mm": fit["residual_mm"],
                 "template_residual_mm": fit["template_residual_mm"],
             }
@@ -142,9 +144,10 @@ class Summary:
         return [
             {
                 "id": name,
-                "years": time,
+                **self._times(time),
                 "volume_mm3": fit["volumes"][k],
                 "jacobian": self.means[name][k, 0],
+                "rotation_deg": fit["rotations"][k],
             }
             for name, fit in self.fits.items()
             for k, time in enumerate(self.people[name].years)
@@ -157,7 +160,7 @@ class Summary:
                 "id": name,
                 "subfield": region,
                 "jacobian": jacobians[-1, k],
-                "jacobian_per_year": np.exp(self.rates[name][k]),
+                **{key: values[k] for key, values in self._factors(self.rates[name]).items()},
             }
             for name, jacobians in self.means.items()
             for k, region in enumerate(self.regions)
@@ -168,11 +171,18 @@ class Summary:
         rows = []
         for group, ids in self.groups.items():
             totals = np.array([self.means[name][-1] for name in ids])
-            per_year = np.exp([self.rates[name] for name in ids])
+            factors = self._factors(np.array([self.rates[name] for name in ids]))
             for k, region in enumerate(self.regions):
                 row: dict[str, Any] = {"group": group, "subfield": region, "people": len(ids)}
-                for measure, values in zip(_MEANS, (totals[:, k], per_year[:, k]), strict=True):
-                    row[measure] = np.exp(np.log(values).mean())
-                    row[f"{measure}_sd"] = values.std(ddof=1) if len(ids) > 1 else np.nan
+                for measure, values in {"jacobian": totals, **factors}.items():
+                    row[measure] = np.exp(np.log(values[:, k]).mean())
+                    row[f"{measure}_sd"] = values[:, k].std(ddof=1) if len(ids) > 1 else np.nan
                 rows.append(row)
         return rows
+
+    def _times(self, years: float) -> dict[str, float]:
+        return {self.unit: round(years / YEARS[self.unit], 9), "years": years}
+
+    def _factors(self, yearly_logs: Floats) -> dict[str, Floats]:
+        logs = in_units(yearly_logs, self.unit)
+        return {f"jacobian_{name}": np.exp(values) for name, values in logs.items()}

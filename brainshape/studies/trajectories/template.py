@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import polar
 
 from brainshape.geometry.surface import Surface
 from brainshape.io.flows import read_flow, write_flow
 from brainshape.io.surfaces import read_mesh, write_surface
 from brainshape.lddmm import MatchSettings, Term, match
+from brainshape.lddmm.regression import mean_flow
 from brainshape.notes import Notes
 from brainshape.pipeline.run import Run
 from brainshape.progress import Progress
@@ -49,12 +49,7 @@ def estimated_template(
         part = progress.part(number / rounds, (number + 1) / rounds)
         done = run.map(f"Template, round {number + 1}", _match_template, tasks, part)
         run.require(done, 1)
-        fitted = [read_flow(flows[name]) for name in done]
-        poses = np.eye(4)[None].copy()
-        poses[0, :3, :3] = np.mean([polar(flow.poses[0, :3, :3])[1] for flow in fitted], axis=0)
-        momenta = np.mean([flow.momenta for flow in fitted], axis=0)
-        steps = max(flow.steps for flow in fitted)
-        mean = replace(fitted[0], momenta=momenta, poses=poses, steps=steps).in_source_frame()
+        mean = mean_flow([read_flow(flows[name]) for name in done])
         before, template = template, mean.apply(template)
         moves.append(float(np.linalg.norm(template.points - before.points, axis=1).mean()))
     return Surface(template.points, template.faces), moves

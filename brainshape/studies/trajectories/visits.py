@@ -14,7 +14,8 @@ from brainshape.notes import Notes
 from brainshape.pipeline.cohort import Cohort, Row
 from brainshape.pipeline.cohort.people import person_ids
 from brainshape.pipeline.structures.surfaces import load_shape
-from brainshape.studies.trajectories.settings import YEARS, TrajectoriesSettings
+from brainshape.pipeline.time_units import YEARS
+from brainshape.studies.trajectories.settings import TrajectoriesSettings
 
 _LONGEST_YEARS = 40
 

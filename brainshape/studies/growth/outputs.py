@@ -1,0 +1,103 @@
+"""What is written of growth: shapes, tables and the report."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from brainshape.io.surfaces import write_surface
+from brainshape.io.tables import write_table
+from brainshape.lddmm.regression import Measured
+from brainshape.pipeline.cohort import Cohort
+from brainshape.pipeline.findings import write_findings
+from brainshape.pipeline.glm import GlmTest
+from brainshape.pipeline.run import Run
+from brainshape.report import growth as report
+from brainshape.studies.growth import result, summary
+from brainshape.studies.growth.model import GrowthModel, departure_map
+from brainshape.studies.growth.scans import TIME
+from brainshape.studies.growth.settings import GrowthSettings
+from brainshape.studies.growth.testing import AGE
+
+Rows = list[dict[str, Any]]
+
+
+def write_departures(
+    run: Run,
+    model: GrowthModel,
+    scans: Mapping[str, Measured],
+    expected: Sequence[Measured],
+    fits: Mapping[str, Mapping[str, Any]],
+    stems: Mapping[str, str],
+    spread: float,
+) -> dict[str, dict[str, Any]]:
+    """Write each scan's map and subjects.csv, and return its rows by id."""
+    rows, files = {}, {name: result.DEPARTURE.format(stems[name]) for name in scans}
+    for (name, scan), usual in zip(scans.items(), expected, strict=True):
+        run.progress(0.9, "Writing departures")
+        write_surface(departure_map(model.template, scan, usual), run.path(files[name]))
+        rows[name] = summary.scan_row(model, scan, usual, fits[name], spread)
+    run.write_subjects({name: {"surface": files[name], **row} for name, row in rows.items()})
+    return rows
+
+
+def write_outputs(
+    run: Run,
+    model: GrowthModel,
+    scans: Sequence[Measured],
+    table: Cohort,
+    settings: GrowthSettings,
+    *,
+    structures: Sequence[str],
+    ages: Mapping[str, float],
+    rows: Mapping[str, Mapping[str, Any]],
+    tests: Rows,
+    test: GlmTest | None,
+) -> dict[str, Any]:
+    """Write the model, its shapes at these `ages`, the tables and the report; return the record."""
+    model.write(run.folder)
+    shapes = {text: model.shape(age) for text, age in ages.items()}
+    for text, shape in shapes.items():
+        write_surface(shape, run.path(result.SHAPE.format(text)))
+    curve = summary.volume_rows(model, scans, table, settings, structures)
+    volumes = [
+        {"id": row.id, "structure": structure, TIME: age, "volume_mm3": volume}
+        | {"group": row.text(settings.group) if settings.group else ""}
+        for row, age, scan in zip(table, table.numbers(TIME), scans, strict=True)
+        for structure, volume in zip(structures, scan.volumes, strict=True)
+    ]
+    for name, each in {result.CURVE: curve, result.VOLUMES: volumes, result.TESTS: tests}.items():
+        if each:
+            write_table(run.path(name), each)
+
+    run.progress(0.95, "Drawing the report")
+    unit = settings.time_unit
+    run.write_report(
+        "Growth",
+        f"{_headline(model, len(scans), settings, tests)} Flagged by QC: "
+        f"{sum(bool(row['flags']) for row in rows.values()) or 'none'}. "
+        f"{test.findings.summary if test else ''}",
+        [
+            report.volume_section(curve, volumes, unit),
+            report.shape_section(shapes, unit),
+            *([report.tests_section(tests, unit)] if tests else []),
+            *(test.sections(run.progress.part(0.97, 1)) if test else []),
+            report.qc_section([{"id": name, **row} for name, row in rows.items()]),
+        ],
+    )
+    return {
+        "structures": structures,
+        "statistics": test and write_findings(run, test.findings, result.STATISTICS),
+    }
+
+
+def _headline(model: GrowthModel, count: int, settings: GrowthSettings, tests: Rows) -> str:
+    ages = f"from {model.span[0]:g} to {model.span[1]:g} {settings.time_unit}"
+    if settings.template:
+        return f"Scans measured against an earlier result's shapes {ages}: {count}."
+    of_age = [row for row in tests if row["question"] == AGE and row["measure"] != "shape"]
+    if of_age and (p := min(row["p"] for row in of_age)) > settings.alpha:
+        return (
+            f"In {count} scans {ages}, no steady change of volume with age was found "
+            f"(p = {p:.2g}), so the curve's slope may be chance."
+        )
+    first, last = (model.volumes(age).sum() for age in model.span)
+    return f"In {count} scans {ages}, the volume goes from {first:,.0f} to {last:,.0f} mm³."
