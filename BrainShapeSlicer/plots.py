@@ -1,6 +1,6 @@
 """Filling table and plot nodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,6 +69,18 @@ def fillSeries(node: Any, table: Any, series: Series, colour: Colour) -> None:
         node.SetLineStyle(node.LineStyleNone if series.points else node.LineStyleSolid)
         node.SetMarkerStyle(node.MarkerStyleCircle if series.points else node.MarkerStyleNone)
         node.SetColor(*colour)
+
+
+def rangesOf(series: Collection[Series]) -> list[tuple[float, float]]:
+    """The x and y ranges that hold every point, with a margin."""
+    ranges = []
+    for axis in "xy":
+        values = np.array([v for each in series for v in np.ravel(each.columns()[axis])], float)
+        values = values[np.isfinite(values)]
+        low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+        margin = 0.05 * (high - low or abs(high) or 1.0)
+        ranges.append((float(low - margin), float(high + margin)))
+    return ranges
 
 
 def setRanges(chart: Any, x: tuple[float, float], y: tuple[float, float]) -> None:

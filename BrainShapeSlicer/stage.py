@@ -217,7 +217,7 @@ class Stage:
     ) -> Any:
         """A chart titled `key`, below the 3D views.
 
-        Slicer fits the axes only once. If the data will change, give the x and y ranges as `box`.
+        The axes fit the data, unless `box` gives their x and y ranges.
         """
         curves = []
         for index, (name, each) in enumerate(series.items()):
@@ -226,8 +226,9 @@ class Stage:
             plots.fillSeries(curves[-1], table, each, colours.distinctColour(index))
         node = self.parts.node(key, "PlotChart")
         plots.fillChart(node, curves, key, xTitle, yTitle)
-        if box:
-            plots.setRanges(node, *box)
+        ranges = box or plots.rangesOf(series.values())
+        if self.parts.isNew(key, ranges):  # Slicer itself fits the axes only once.
+            plots.setRanges(node, *ranges)
         self._framing.showPane("plot", key)
         return node
 

@@ -175,3 +175,12 @@ def test_a_series_of_one_point_is_one_that_vtk_can_plot(host):
         nodes.rowsFromNode(stage.parts.get("Tree data 1"))
         == [{"x": "2", "y": "3", "label": "a"}] * 2
     )
+
+
+def test_a_charts_axes_follow_its_data(host):
+    stage = new_stage()
+    for top in (1, 100):
+        with stage.drawing():
+            chart = stage.plot("Size", {"a": Series([0, 1, 2], [0, top, np.nan])}, "x", "y")
+        assert not chart.GetYAxisRangeAuto()
+        assert chart.GetYAxisRange() == pytest.approx((-0.05 * top, 1.05 * top))
