@@ -37,7 +37,7 @@ class CorticalHistogramStatsLogic(StudyLogic):
     samplePackages = ("nilearn",)
     tasks: ClassVar = {
         "cohort": Task(
-            _("Test folding and thickness"), "histogram-stats", HistogramSettings, ("cohort",)
+            _("Test the histograms"), "histogram-stats", HistogramSettings, ("cohort",)
         ),
         "descriptors": Task(
             _("Measure one subject"), "descriptors", SheetSettings, ("folder",), file="cortex.vtp"
