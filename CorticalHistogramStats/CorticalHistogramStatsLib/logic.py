@@ -36,9 +36,7 @@ class CorticalHistogramStatsLogic(StudyLogic):
     kinds = (HistogramResult.kind, StatisticsResult.kind, PowerResult.kind)
     samplePackages = ("nilearn",)
     tasks: ClassVar = {
-        "cohort": Task(
-            _("Test the histograms"), "histogram-stats", HistogramSettings, ("cohort",)
-        ),
+        "cohort": Task(_("Test the histograms"), "histogram-stats", HistogramSettings, ("cohort",)),
         "descriptors": Task(
             _("Measure one subject"), "descriptors", SheetSettings, ("folder",), file="cortex.vtp"
         ),
