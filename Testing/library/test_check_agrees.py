@@ -39,6 +39,7 @@ OPTIONS = {
     "stats": "--group group",
     "histogram-stats": "--group group --hemi lh",
     "trajectories": "",
+    "growth": "--structure 12 --label-table freesurfer",
     "patch-atlas build": "",
     "combine": "--measure thickness --reference a0 --trace 1:2:sulcus",
 }
@@ -46,6 +47,7 @@ OPTIONS = {
 NOT_FOR = {
     "patch-atlas build": ("subjects", ".", "visits.csv"),
     "histogram-stats": ("subjects", "visits.csv"),
+    "growth": tuple(COHORTS["cohort-folders"]),  # a curve takes four scans, and these have two
 }
 
 
@@ -105,7 +107,7 @@ def test_what_one_accepts_the_other_does(tmp_path, monkeypatch, capsys, folder, 
                 method(run, *arguments, **keywords)
             elif run.record()["kind"] != "statistics":  # which reads without workers
                 return
-            failed.update(run.failed)
+            failed.update(unit.partition(" (")[0] for unit in run.failed)  # "id (structure)"
             raise Cancelled  # Its subjects have been read, and the rest is long.
 
         return stop
