@@ -327,10 +327,11 @@ def covariate_cost(vertices=10242):
         }.items():
             arguments = table.path, Path(folder, "out"), settings, Job(workers=1)
             result, seconds = timed(histogram_statistics, *arguments)
-            p = result.surface.arrays[result.findings.p_maps[0]]
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-            rows.append((name, seconds, peak, scores(simulator, p, 0.05)["dice"]))
-    header = ["", "CPU seconds (ratio <= 2)", "Peak MB so far (< 2048)", "Dice"]
+            for p_map in sorted({"p_fwe", "p_tfce"} & set(result.findings.p_maps)):
+                overlap = scores(simulator, result.surface.arrays[p_map], 0.05)
+                rows.append((name, p_map, seconds, peak, *overlap.values()))
+    header = ["", "", "CPU seconds (ratio <= 2)", "Peak MB so far (< 2048)", *overlap]
     print_table(f"140 subjects, {vertices:,} vertices, 1,000 permutations", header, rows)
 
 

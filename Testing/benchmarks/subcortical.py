@@ -43,7 +43,6 @@ from brainshape.stats.shape_model import ShapeModel
 
 HOA, EPILEPSY = DATA / "hoa-manual", DATA / "epilepsy-hippocampus"
 SIDES = ("left", "right")
-IN_EACH_GROUP = 30
 NULL_SPLITS, WITH_TFCE = 400, 60
 
 
@@ -207,9 +206,7 @@ def judged(shapes, faces):
 
 
 def epilepsy():
-    chosen = [
-        r for group in ("control", "left_HS", "right_HS") for r in people(group)[:IN_EACH_GROUP]
-    ]
+    chosen = [r for group in ("control", "left_HS", "right_HS") for r in people(group)]
     mapped, rows = study("epilepsy", cohort_of(chosen)), []
     for group in ("left_HS", "right_HS"):
         test = {"group": "group", "compare": ("control", group), "covariates": "age,sex"}
