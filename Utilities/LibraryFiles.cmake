@@ -304,6 +304,7 @@ set(LIBRARY_PYTHON_SCRIPTS
   brainshape/stats/clusters.py
   brainshape/stats/corrections.py
   brainshape/stats/design.py
+  brainshape/stats/estimability.py
   brainshape/stats/findings.py
   brainshape/stats/glm.py
   brainshape/stats/histograms.py

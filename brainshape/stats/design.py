@@ -11,7 +11,7 @@ Build it before any long work, as that is when a bad design is refused.
 
 import itertools
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,16 +19,21 @@ import numpy as np
 from brainshape.arrays import Floats, Ints
 from brainshape.errors import InputError
 from brainshape.notes import Notes
+from brainshape.stats.estimability import (
+    DEPENDENT,
+    Term,
+    require_changes,
+    require_estimable,
+    require_independent,
+    require_permutable,
+    require_room,
+)
 from brainshape.stats.people import LEAST_WITHIN, People, members
 from brainshape.stats.permutations import Permutations, class_numbers, draw_permutations
 from brainshape.stats.settings import DesignSettings, GroupSettings
 from brainshape.stats.variables import Subjects, Variable, listed, read_variable
 
-_DEPENDENT = 1e-7  # the share of a column's length that others leave unexplained
-_NEARLY_DEPENDENT = 0.22  # the same, at a variance inflation of about 20
 _MANY_STRATA, _SMALL_STRATUM = 30, 5  # Such strata are matched sets.
-
-Term = tuple[str, ...]  # the columns that are multiplied
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +147,7 @@ def build_design(table: Subjects, settings: GroupSettings, notes: Notes) -> Desi
     adjusted = [term for term in adjusted if _columns(term, variables)]
     interest: dict[str, Floats]
     interest = _columns(tested, variables) if tested else {"the mean": np.ones(len(rows))}
-    _require_room(table, len(rows), len(columns) + len(interest))
+    require_room(table, len(rows), len(columns) + len(interest))
     if len(interest) > 1 and (side := getattr(settings, "alternative", "two-sided")) != "two-sided":
         raise InputError(
             f"{table.path}: a test of several differences at once has no direction, so the "
@@ -160,25 +165,25 @@ def build_design(table: Subjects, settings: GroupSettings, notes: Notes) -> Desi
             people = None
     if people and people.within:
         columns |= _stratum_changes(strata, people, tested, variables)
-        _require_changes(table, people, columns, interest, notes)
+        require_changes(table, people, columns, interest, notes)
         if strata is not None and not people.varies(strata):  # Each person is a stratum already.
             strata = None if strata.max() == people.numbers.max() else strata
         elif strata is not None:
             columns |= _stratum_columns(strata, columns)
             people, strata = replace(people, clock=None), None
     else:
-        _require_independent(table, columns | interest, notes)
+        require_independent(table, columns | interest, notes)
         if strata is not None:
             columns |= _stratum_columns(strata, columns)
-            _require_permutable(table, strata, columns, interest, tested, full)
+            require_permutable(table, strata, columns, interest, tested, full)
         if people:
-            _require_room(table, len(people.counts), len(columns) + len(interest))
+            require_room(table, len(people.counts), len(columns) + len(interest))
             if people.varies(np.column_stack([*(columns | interest).values()])):
                 means = {
                     name: people.means(column).round(9)
                     for name, column in (columns | interest).items()
                 }
-                _require_estimable(table, means, interest, notes, " in people's means")
+                require_estimable(table, means, interest, notes, " in people's means")
     factor = variables[tested[0]] if len(tested) == 1 and variables[tested[0]].levels else None
     return Design(
         np.column_stack(list(interest.values())),
@@ -243,63 +248,6 @@ def _variance_groups(
                     "Add people, or name the other groups under compare."
                 )
     return class_numbers(np.column_stack([each.values for each in factors])) if factors else None
-
-
-def _require_permutable(
-    table: Subjects,
-    strata: Ints,
-    columns: dict[str, Floats],
-    interest: dict[str, Floats],
-    tested: Term,
-    settings: GroupSettings,
-) -> None:
-    within = People(strata)
-    others = [within.changes(column) for name, column in columns.items() if name[:8] != "stratum "]
-    others = [column for column in others if np.linalg.norm(column) > _DEPENDENT]
-    for column in interest.values():
-        changes = within.changes(column)
-        left = _unexplained(changes, others) * np.linalg.norm(changes) / np.linalg.norm(column)
-        if left < _DEPENDENT:
-            raise InputError(
-                f"{table.path}: {':'.join(tested)} does not vary within the strata of "
-                f"{listed(settings.strata)}, so nothing can be permuted. Choose other strata, or "
-                "none. If they are people with several scans, name that column as the person."
-            )
-    _require_room(table, len(strata), len(columns) + len(interest))
-
-
-def _require_changes(
-    table: Subjects,
-    people: People,
-    columns: dict[str, Floats],
-    interest: dict[str, Floats],
-    notes: Notes,
-) -> None:
-    """Refuse an effect within people that their changes cannot show."""
-    changes = {
-        name: people.changes(column)
-        for name, column in (columns | interest).items()
-        if name in interest or people.varies(column)
-    }
-    if (count := int(people.changing.sum())) <= max(len(interest), 1):
-        raise InputError(
-            f"{table.path}: {listed(list(interest))} changes within people, but only {count} of "
-            "them have several scans. Add scans, or keep one for each person."
-        )
-    independent = _require_estimable(table, changes, interest, notes, " within people")
-    _require_room(table, len(people.reduction(np.arange(len(people.numbers)))[1]), independent)
-
-
-def _require_estimable(
-    table: Subjects, columns: dict[str, Floats], interest: Collection[str], notes: Notes, where: str
-) -> int:
-    """As `_require_independent`, but covariates may repeat each other. Returns the rank."""
-    kept: dict[str, Floats] = {}
-    for name, column in columns.items():
-        if name in interest or _unexplained(column, list(kept.values())) > _DEPENDENT:
-            kept[name] = column
-    _require_independent(table, kept, notes, where, interest)
-    return len(kept)
 
 
 def _terms(table: Subjects, settings: DesignSettings, notes: Notes) -> tuple[Term, list[Term]]:
@@ -371,12 +319,12 @@ def _stratum_columns(strata: Ints, columns: dict[str, Floats]) -> dict[str, Floa
     within, given = People(strata), np.column_stack(list(columns.values()))
     given = given / np.linalg.norm(given, axis=0)
     _, sizes, right = np.linalg.svd(within.changes(given), full_matrices=False)
-    means = within.means(given) @ right[sizes < _DEPENDENT].T  # of what is constant in each
+    means = within.means(given) @ right[sizes < DEPENDENT].T  # of what is constant in each
     implied: list[int] = []
     for stratum in (0, *range(strata.max(), 0, -1)):
         if len(implied) == means.shape[1]:
             break
-        if np.linalg.matrix_rank(means[[*implied, stratum]], _DEPENDENT) > len(implied):
+        if np.linalg.matrix_rank(means[[*implied, stratum]], DEPENDENT) > len(implied):
             implied.append(stratum)
     return {
         f"stratum {stratum + 1}": (strata == stratum) - size / len(strata)
@@ -400,52 +348,6 @@ def _stratum_changes(
         for stratum, indicator in indicators.items()
         for name, column in _columns(clocks, variables).items()
     }
-
-
-def _unexplained(column: Floats, others: Sequence[Floats]) -> float:
-    length = np.linalg.norm(column)
-    if not len(others) or not length:
-        return float(length > 0)
-    basis = np.column_stack([column / np.linalg.norm(column) for column in others])
-    return float(np.linalg.norm(column - basis @ np.linalg.lstsq(basis, column)[0]) / length)
-
-
-def _require_room(table: Subjects, subjects: int, columns: int) -> None:
-    if subjects <= columns:
-        raise InputError(
-            f"{table.path}: {subjects} subjects are too few for a model with {columns} terms. "
-            "Add subjects, or use fewer covariates."
-        )
-
-
-def _require_independent(
-    table: Subjects,
-    columns: dict[str, Floats],
-    notes: Notes,
-    where: str = "",
-    only: Collection[str] = (),
-) -> None:
-    names, values = list(columns), list(columns.values())
-    for index, name in enumerate(names):
-        if only and name not in only:
-            continue
-        left = _unexplained(values[index], values[:index])
-        if left >= _NEARLY_DEPENDENT:
-            continue
-        without = [values[:other] + values[other + 1 : index] for other in range(index)]
-        culprits = [
-            other
-            for other, rest in zip(names, without, strict=False)
-            if _unexplained(values[index], rest) > max(1.5 * left, _DEPENDENT)
-        ]
-        others = listed(culprits) or "the other terms"
-        others += where
-        if left < _DEPENDENT:
-            raise InputError(
-                f"{table.path}: {name} is collinear with {others}, so their effects cannot be "
-                "told apart. Remove one of them from the model."
-            )
-        notes.warn(f"{table.path}: {name} is nearly collinear with {others}, which costs power.")
 
 
 def _description(
