@@ -14,6 +14,7 @@ from brainshape.geometry.surface import Surface
 from brainshape.stats.findings import Findings
 from BrainShapeSlicer.colours import Scalars, colourLimits
 from BrainShapeSlicer.controls import Controls
+from BrainShapeSlicer.plots import rounded
 from BrainShapeSlicer.stage import Stage
 
 _HIGHEST_THRESHOLD = 6.0
@@ -89,13 +90,7 @@ def _clusterColumns(findings: Findings, name: str, alpha: float) -> dict[str, li
         "peak_vertex": _("Peak vertex"),
         **({"peak_region": _("Region")} if findings.regions else {}),
     }
-    return {
-        heading: [
-            float(f"{row[column]:.4g}") if isinstance(row[column], float) else row[column]
-            for row in rows
-        ]
-        for column, heading in headings.items()
-    }
+    return {heading: [rounded(row[column]) for row in rows] for column, heading in headings.items()}
 
 
 def _captions() -> dict[str, str]:

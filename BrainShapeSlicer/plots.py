@@ -32,13 +32,14 @@ class Series:
         return {name: np.repeat(values, times) for name, values in columns.items()}
 
 
+def rounded(value: Any) -> Any:
+    """A number to four digits, for a table. Anything else stays as it is."""
+    return float(f"{value:.4g}") if isinstance(value, float) else value
+
+
 def columnsOf(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     """A table's rows as its columns, with numbers to four digits."""
-
-    def short(value: Any) -> Any:
-        return float(f"{value:.4g}") if isinstance(value, float) else value
-
-    return {name: [short(row.get(name)) for row in rows] for name in rows[0]}
+    return {name: [rounded(row.get(name)) for row in rows] for name in rows[0]}
 
 
 def fillTable(node: Any, columns: Mapping[str, ArrayLike]) -> None:

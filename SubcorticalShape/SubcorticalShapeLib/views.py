@@ -15,6 +15,7 @@ from brainshape.studies.subcortical import StructureResult, SubcorticalResult
 from BrainShapeSlicer import Controls, Labels, Scalars, Series, Stage
 from BrainShapeSlicer.colours import colourLimits
 from BrainShapeSlicer.findings import drawFindings
+from BrainShapeSlicer.plots import columnsOf
 
 MARKER = "vertex"
 _ALL = "*"
@@ -117,8 +118,7 @@ class Views:
         colouring = Labels(labels, _("Structure"), dict(enumerate(names)))
         self.stage.model("means", _means(self.chosen), colouring)
         rows = self.result.tables["volume_tests" if self.result.findings else "structures"]
-        columns = {name: [_rounded(row[name]) for row in rows] for name in rows[0]}
-        self.stage.table("volumes", columns)
+        self.stage.table("volumes", columnsOf(rows))
         text = _("{count} subjects. Structures flagged by QC: {flagged} of {total}.")
         quality = self.result.quality
         counts = {"flagged": sum(bool(row["flags"]) for row in quality), "total": len(quality)}
@@ -128,10 +128,6 @@ class Views:
         outward = dot(moves, start.vertex_normals)
         colouring = Scalars(outward, title, "diverging", colourLimits(outward, ramp="diverging"))
         self.stage.model(key, start.with_points(start.points + share * moves), colouring)
-
-
-def _rounded(value: float | str) -> float | str:
-    return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
 @lru_cache(4)
